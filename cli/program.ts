@@ -1,0 +1,60 @@
+import manifest from "../deno.json" with { type: "json" };
+import { HowdahError } from "../foundation/error.ts";
+import { escapeControls } from "../foundation/log.ts";
+
+interface Command {
+  readonly summary: string;
+  /** Called for the chosen command only, so that `backup` does not pay for GraphQL. */
+  load(): Promise<{ run(args: string[]): Promise<number> }>;
+}
+
+const COMMANDS: Readonly<Record<string, Command>> = {
+  dev: { summary: "Serve on a local PostgreSQL with demo data", load: () => import("./dev.ts") },
+  serve: { summary: "Serve the database in DATABASE_URL", load: () => import("./serve.ts") },
+  schema: { summary: "Print the GraphQL schema as SDL", load: () => import("./schema.ts") },
+  deploy: { summary: "Deploy a function from a file", load: () => import("./deploy.ts") },
+  invoke: { summary: "Call a function", load: () => import("./invoke.ts") },
+  logs: { summary: "Print a function's log", load: () => import("./logs.ts") },
+  functions: { summary: "List the deployed functions", load: () => import("./functions.ts") },
+  backup: { summary: "Back up databases", load: () => import("./backup.ts") },
+  backups: { summary: "List backups", load: () => import("./backups.ts") },
+  verify: { summary: "Check that a backup is intact", load: () => import("./verify.ts") },
+  restore: { summary: "Restore a backup", load: () => import("./restore.ts") },
+};
+
+const USAGE = `Usage: howdah <command> [options]
+
+GraphQL, serverless functions and backups for PostgreSQL.
+
+Commands:
+${
+  Object.entries(COMMANDS).map(([name, { summary }]) => `  ${name.padEnd(11)}${summary}`).join("\n")
+}
+
+Run "howdah <command> --help" for a command's options, and "howdah --version" for the version.`;
+
+/** Runs the command that `args` names, and returns the exit code. */
+export async function runProgram(args: string[]): Promise<number> {
+  const [name, ...rest] = args[0] === "help" && args[1] ? [args[1], "--help"] : args;
+  if (name === undefined || ["help", "--help", "-h"].includes(name)) {
+    console.log(USAGE);
+    return name === undefined ? 1 : 0;
+  }
+  if (name === "--version" || name === "-V") {
+    console.log(manifest.version);
+    return 0;
+  }
+  try {
+    const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;
+    if (command === undefined) {
+      const message = `"${name}" is not a command: use one of ${Object.keys(COMMANDS).join(", ")}.`;
+      throw new HowdahError("UNKNOWN_COMMAND", message);
+    }
+    return await (await command.load()).run(rest);
+  } catch (error) {
+    // Anything else is a fault of ours, and its stack belongs in the report.
+    if (error instanceof HowdahError) console.error("%s", escapeControls(error.message));
+    else console.error(error instanceof Error ? error.stack : error);
+    return 1;
+  }
+}

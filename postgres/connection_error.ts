@@ -1,0 +1,76 @@
+import { HowdahError, messageOf } from "../foundation/error.ts";
+import type { ConnectionParameters } from "./connection_string.ts";
+import { withDefaults } from "./defaults.ts";
+
+const LOST = "the connection was lost";
+const NO_ANSWER = "it did not answer in time";
+const NO_ROUTE = "there is no route to it";
+
+/** Failures that pass by themselves, by the code that the socket or Postgres.js gives them. */
+const OUTAGES: Readonly<Record<string, string>> = {
+  ECONNREFUSED: "nothing is listening there",
+  ECONNRESET: LOST,
+  ECONNABORTED: LOST,
+  EPIPE: LOST,
+  CONNECTION_CLOSED: LOST,
+  CONNECTION_DESTROYED: LOST,
+  CONNECTION_ENDED: LOST,
+  ETIMEDOUT: NO_ANSWER,
+  CONNECT_TIMEOUT: NO_ANSWER,
+  QUERY_TIMEOUT: NO_ANSWER,
+  CANCEL_UNANSWERED: NO_ANSWER,
+  QUEUE_TIMEOUT: "no connection became free in time",
+  EHOSTUNREACH: NO_ROUTE,
+  ENETUNREACH: NO_ROUTE,
+  EADDRNOTAVAIL: NO_ROUTE,
+  ENOTFOUND: "the host name does not resolve",
+  EAI_AGAIN: "the host name does not resolve",
+};
+/** SQLSTATEs: connection exceptions but for protocol violations, too many clients, shutdowns. */
+const OUTAGE_STATES = /^(080..|53300|57P0[1-5])$/;
+/** What a TLS handshake or a login fails with on the client's side. */
+const REFUSALS = /CERT|^ERR_(TLS|SSL)|^UNABLE_TO_|^SSL_|^SASL_|^AUTH|^CHANNEL_BINDING/;
+
+interface Failure {
+  code?: unknown;
+  severity?: unknown;
+  syscall?: unknown;
+}
+
+/** Whether `error` says that the database cannot be used now, rather than that a query failed. */
+export function isUnavailable(error: unknown): boolean {
+  const { code, severity, syscall } = failureOf(error);
+  if (severity === "FATAL" || syscall === "connect") return true;
+  return typeof code === "string" &&
+    (code === "DATABASE_UNAVAILABLE" || Object.hasOwn(OUTAGES, code) ||
+      OUTAGE_STATES.test(code) || !(error instanceof HowdahError) && REFUSALS.test(code));
+}
+
+/** Whether waiting will not help: a wrong password, database, certificate or option. */
+export function isMisconfigured(error: unknown): boolean {
+  const { code } = failureOf(error);
+  if (typeof code !== "string") return false;
+  // PgBouncer reports everything as a protocol violation, its own server being down included.
+  if (code === "08P01") return /authentication failed|no such|unsupported/.test(messageOf(error));
+  return /^(28...|3D000|42...|22023)$/.test(code) || REFUSALS.test(code);
+}
+
+/** One sentence that names the server and the cause, as `DATABASE_UNAVAILABLE` (503). */
+export function explainConnectionError(error: unknown, given: ConnectionParameters): HowdahError {
+  if (error instanceof HowdahError) return error;
+  const { host = "", hostaddr, port } = withDefaults(given);
+  const address = host.startsWith("/") ? `${host}/.s.PGSQL.${port}` : `${hostaddr ?? host}:${port}`;
+  const { code } = failureOf(error);
+  const cause = OUTAGES[code === "ENOENT" ? "ECONNREFUSED" : String(code)] ??
+    messageOf(error).replace(/^[A-Z_]+: /, "").replace(/\s+/g, " ").replace(/[.: ]+$/, "");
+  return new HowdahError(
+    "DATABASE_UNAVAILABLE",
+    `Cannot connect to PostgreSQL at ${address}: ${cause}.`,
+    { status: 503, cause: error },
+  );
+}
+
+function failureOf(error: unknown): Failure {
+  if (error instanceof AggregateError) return failureOf(error.errors[0]);
+  return error instanceof Error ? error as Failure : {};
+}

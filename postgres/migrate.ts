@@ -1,0 +1,54 @@
+import type { Sql } from "postgres";
+import { HowdahError } from "../foundation/error.ts";
+import schema from "./migrations/001_schema.ts";
+import functions from "./migrations/002_functions.ts";
+import backups from "./migrations/003_backups.ts";
+
+/** A migration's number is its position. Released ones never change. */
+const MIGRATIONS: readonly string[] = [schema, functions, backups];
+/** "howdah" in ASCII. Every release must take the same lock. */
+const LOCK = 0x686f77646168;
+
+/**
+ * Brings the schema `howdah` up to date, all or nothing. Throws `STATE_TOO_NEW` if a later release
+ * has migrated it, and PostgreSQL's error if the server is read-only or the role lacks a right.
+ */
+export async function migrate(sql: Sql): Promise<void> {
+  // Read committed, so that what follows the lock sees the work of whoever held it.
+  await sql.begin("isolation level read committed", async (tx) => {
+    // A transaction's lock, unlike a session's, holds behind PgBouncer.
+    await tx.unsafe(`
+      set local lock_timeout = 0;
+      set local statement_timeout = 0;
+      select pg_advisory_xact_lock(${LOCK})`);
+    // `if not exists` would demand the right to create even when there is nothing to do.
+    const [found] = await tx`
+      select exists (select from pg_namespace where nspname = 'howdah') as schema,
+        exists (select from pg_tables where (schemaname, tablename) = ('howdah', 'migration'))
+          as ledger`;
+    if (!found?.schema) await tx`create schema howdah`;
+    if (!found?.ledger) {
+      await tx`
+        create table howdah.migration (
+          version integer primary key,
+          applied_at timestamptz not null default now()
+        )`;
+    }
+    // Fails on a standby, and for a role that could read the state but not change it.
+    await tx`delete from howdah.migration where false`;
+    const [row] = await tx`select coalesce(max(version), 0) as version from howdah.migration`;
+    const current = Number(row?.version);
+    if (current > MIGRATIONS.length) {
+      throw new HowdahError(
+        "STATE_TOO_NEW",
+        `The schema "howdah" is at version ${current}, but this release knows only ` +
+          `${MIGRATIONS.length}: upgrade Howdah.`,
+        { status: 503 },
+      );
+    }
+    for (const [index, migration] of MIGRATIONS.entries()) {
+      if (index < current) continue;
+      await tx.unsafe(`${migration}\n; insert into howdah.migration values (${index + 1})`);
+    }
+  });
+}

@@ -1,0 +1,129 @@
+import { randomBytes } from "node:crypto";
+import { type Context, Hono, type MiddlewareHandler } from "hono";
+import { routePath } from "hono/route";
+import { HowdahError, messageOf } from "../foundation/error.ts";
+import type { Feature, HttpEnv } from "../foundation/feature.ts";
+import type { Logger } from "../foundation/log.ts";
+import { isUnavailable } from "../postgres/mod.ts";
+import type { Access } from "./access.ts";
+import { clientFinder } from "./addresses.ts";
+import { isPreflight, preflightResponse, shareWith } from "./cors.ts";
+import type { RequestObserver } from "./metrics.ts";
+import type { ServerSettings } from "./settings.ts";
+
+export interface AppOptions {
+  readonly settings: ServerSettings;
+  readonly access: Access;
+  readonly features: readonly Feature[];
+  readonly observe: RequestObserver;
+  readonly log: Logger;
+  /** Aborts when shutdown begins. */
+  readonly stopping: AbortSignal;
+}
+
+/** The features' routes behind the gate, with one handler for whatever they throw. */
+export function createApp(options: AppOptions): Hono<HttpEnv> {
+  const app = new Hono<HttpEnv>();
+  app.use(gate(options));
+  for (const feature of options.features) app.route("/", feature.routes);
+  app.notFound((c) => noRoute(app, c));
+  app.onError((error, c) => {
+    const known = expected(error, c);
+    if (known !== undefined) return errorResponse(known);
+    const requestId = c.get("requestId");
+    options.log.error(messageOf(error), { requestId, path: c.req.path, stack: error.stack });
+    const message = `The request failed unexpectedly: see request ${requestId} in the log.`;
+    return errorResponse(new HowdahError("INTERNAL_ERROR", message, { status: 500 }));
+  });
+  return app;
+}
+
+/** All that is done for every request, in one middleware: each further one would cost promises. */
+function gate(
+  { settings, access, observe, log, stopping }: AppOptions,
+): MiddlewareHandler<HttpEnv> {
+  const findClient = clientFinder(settings.TRUSTED_PROXIES);
+  const idOf = requestIds();
+  const cors = settings.CORS_ORIGINS.length > 0;
+  const verbose = settings.LOG_LEVEL === "debug";
+
+  return async function gate(c, next): Promise<void> {
+    const started = performance.now();
+    // A request cannot be read once it has been upgraded to a WebSocket.
+    const { raw: request, path, method } = c.req;
+    const requestId = idOf(request.headers);
+    const client = findClient(c.env.remoteAddr.hostname, request.headers);
+    const origin = cors ? request.headers.get("origin") : null;
+    const shared = origin !== null && access.shares(origin, path);
+    c.set("requestId", requestId);
+    c.set("clientAddress", client);
+
+    try {
+      if (shared && isPreflight(request)) c.res = preflightResponse(request);
+      else {
+        c.set("admin", access.admit(request, path));
+        await next();
+      }
+    } catch (error) {
+      if (!(error instanceof HowdahError)) throw error;
+      c.res = errorResponse(error);
+    }
+
+    const { status, headers } = c.res;
+    if (status !== 101) {
+      headers.set("x-request-id", requestId);
+      if (cors) headers.append("vary", "Origin");
+      if (shared) shareWith(origin, headers);
+      // Sends a client that keeps its connection on to another replica.
+      if (stopping.aborted) headers.set("connection", "close");
+    }
+    const elapsed = performance.now() - started;
+    observe(routePath(c, -1), status, elapsed / 1000);
+    const failed = status >= 500 && path !== "/ready";
+    if (failed || verbose) {
+      const code = c.error instanceof HowdahError ? c.error.code : undefined;
+      const durationMs = Math.round(elapsed * 10) / 10;
+      const fields = { requestId, method, path, status, code, durationMs, client };
+      log[failed ? "warn" : "debug"](failed ? "Request failed" : "Request", fields);
+    }
+  };
+}
+
+/** Keeps a proxy's id if it is harmless. Ours are a counter, which is cheaper than a UUID. */
+function requestIds(): (headers: Headers) => string {
+  const prefix = `${randomBytes(6).toString("hex")}-`;
+  let count = 0;
+  return (headers) => {
+    const given = headers.get("x-request-id");
+    return given !== null && /^[\w.:=-]{1,128}$/.test(given) ? given : `${prefix}${++count}`;
+  };
+}
+
+function expected(error: Error, c: Context<HttpEnv>): HowdahError | undefined {
+  if (error instanceof HowdahError) return error;
+  if (isUnavailable(error)) {
+    return new HowdahError("DATABASE_UNAVAILABLE", "The database is unavailable.", { status: 503 });
+  }
+  if (error instanceof Deno.errors.BadResource && c.req.method !== "GET") {
+    return new HowdahError("INCOMPLETE_BODY", "The request ended before its body did.");
+  }
+  return undefined;
+}
+
+function noRoute(app: Hono<HttpEnv>, { req }: Context<HttpEnv>): Response {
+  const allowed = ["GET", "POST", "DELETE"].filter((method) =>
+    app.router.match(method, req.path)[0].some(([[, route]]) => route.method === method)
+  );
+  if (allowed.length === 0 || allowed.includes(req.method)) {
+    const message = `There is no route ${req.method} ${req.path}.`;
+    return errorResponse(new HowdahError("NOT_FOUND", message, { status: 404 }));
+  }
+  const message = `${req.path} takes ${allowed.join(" or ")}, not ${req.method}.`;
+  const response = errorResponse(new HowdahError("METHOD_NOT_ALLOWED", message, { status: 405 }));
+  response.headers.set("allow", allowed.join(", "));
+  return response;
+}
+
+function errorResponse({ message, code, status }: HowdahError): Response {
+  return Response.json({ error: message, code }, { status });
+}

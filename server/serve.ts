@@ -1,0 +1,81 @@
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { HowdahError, messageOf } from "../foundation/error.ts";
+import { createLogger, type Logger } from "../foundation/log.ts";
+import type { Environment } from "../foundation/setting.ts";
+import { isLoopback } from "./addresses.ts";
+import { within } from "./deadline.ts";
+import { type Service, startService } from "./service.ts";
+import { readServerSettings, type ServerSettings } from "./settings.ts";
+
+export interface ServeOptions {
+  /** Begins the graceful shutdown. */
+  signal: AbortSignal;
+  /** Receives the address under which this machine reaches the service. */
+  onListen?: (url: string) => void;
+}
+
+type Handler = Deno.ServeHandler<Deno.NetAddr>;
+
+const CLOSE_TIMEOUT_MS = 15_000;
+
+/** Runs the service until `signal` aborts. The exit code is 1 if work had to be abandoned. */
+export async function serve(environment: Environment, options: ServeOptions): Promise<number> {
+  const settings = readServerSettings(environment);
+  const log = createLogger({ level: settings.LOG_LEVEL, format: settings.LOG_FORMAT });
+  addEventListener("unhandledrejection", (event) => {
+    event.preventDefault();
+    log.error(`Unhandled rejection: ${messageOf(event.reason)}`, { stack: event.reason?.stack });
+  });
+
+  // The port is taken first, so that a second instance fails before it has touched anything.
+  let handle: Handler = async (request, info) => await (await starting).app.fetch(request, info);
+  const server = listen(settings, (request, info) => handle(request, info));
+  const starting = startService(settings, log, options.signal);
+  const service = await starting;
+  handle = service.app.fetch;
+
+  const { hostname, port } = server.addr;
+  const host = hostname.includes(":") ? `[${hostname}]` : hostname;
+  if (settings.RUNTIME_SECRET === undefined && !isLoopback(hostname)) {
+    log.warn("There is no RUNTIME_SECRET: whoever reaches the port can run code and change data.");
+  }
+  log.info(`Listening on http://${host}:${port}`);
+  options.onListen?.(`http://${["0.0.0.0", "[::]"].includes(host) ? "127.0.0.1" : host}:${port}`);
+
+  if (!options.signal.aborted) await once(options.signal, "abort");
+  return await shutDown(server, service, settings, log);
+}
+
+function listen(
+  { hostname, PORT: port }: ServerSettings,
+  handler: Handler,
+): Deno.HttpServer<Deno.NetAddr> {
+  try {
+    return Deno.serve({ hostname, port, onListen: () => {} }, handler);
+  } catch (error) {
+    const message = error instanceof Deno.errors.AddrInUse
+      ? `Port ${port} is already in use: stop what is using it, or set PORT to another.`
+      : `Cannot listen on HOST ${hostname} and PORT ${port}: ${messageOf(error)}.`;
+    throw new HowdahError("CANNOT_LISTEN", message, { cause: error });
+  }
+}
+
+async function shutDown(
+  server: Deno.HttpServer,
+  service: Service,
+  settings: ServerSettings,
+  log: Logger,
+): Promise<number> {
+  log.info("Shutting down");
+  // A load balancer goes on sending requests until it has learnt that this replica is leaving.
+  await sleep(settings.SHUTDOWN_DELAY_MS);
+  service.drain();
+  const finished = server.shutdown().then(() => true);
+  const drained = await within(settings.SHUTDOWN_TIMEOUT_MS, finished, false);
+  if (!drained) log.warn("Requests were still in flight when SHUTDOWN_TIMEOUT_MS ran out");
+  const closed = await within(CLOSE_TIMEOUT_MS, service.close().then(() => true), false);
+  if (!closed) log.warn("Background work did not end in time");
+  log.info("Stopped");
+  return drained && closed ? 0 : 1;
+}

@@ -1,0 +1,81 @@
+import type { Hono } from "hono";
+import { Registry } from "prom-client";
+import { HowdahError, messageOf } from "../foundation/error.ts";
+import type { Feature, HttpEnv } from "../foundation/feature.ts";
+import type { Logger } from "../foundation/log.ts";
+import { isUnavailable, openState } from "../postgres/mod.ts";
+import { createAccess } from "./access.ts";
+import { createApp } from "./app.ts";
+import { within } from "./deadline.ts";
+import { registerServerMetrics } from "./metrics.ts";
+import { createOperations } from "./operations.ts";
+import { checkDatabase } from "./preflight.ts";
+import type { ServerSettings } from "./settings.ts";
+
+/** The features, composed. It knows nothing of ports and signals. */
+export interface Service {
+  readonly app: Hono<HttpEnv>;
+  /** Ends what would keep the server from finishing: WebSockets. */
+  drain(): void;
+  close(): Promise<void>;
+}
+
+const READINESS_TIMEOUT_MS = 3000;
+
+/** Starts every feature, also while the database is down. `stopping` aborts at shutdown. */
+export async function startService(
+  settings: ServerSettings,
+  log: Logger,
+  stopping: AbortSignal,
+): Promise<Service> {
+  const { database, stateDatabase } = settings;
+  const separate = stateDatabase !== undefined && stateDatabase !== database;
+  const databaseUp = database !== undefined && await checkDatabase("DATABASE_URL", database, log);
+  const stateUp = separate
+    ? await checkDatabase("STATE_DATABASE_URL", stateDatabase, log)
+    : databaseUp;
+  if (database === undefined) {
+    const held = separate ? "" : ", held in memory";
+    log.warn(`DATABASE_URL is not set: serving functions and hooks only${held}.`);
+  }
+
+  const access = createAccess(settings);
+  const metrics = new Registry();
+  await using started = new AsyncDisposableStack();
+  const state = openState(stateDatabase, { log, pooler: settings.DATABASE_POOLER && !separate });
+  started.defer(state.close);
+  if (stateUp) await state.mode().catch(refuseState);
+
+  // Closed in reverse order, so that a backup that is cut short still fires its hooks.
+  const features: Feature[] = [];
+  const mount = <F extends Feature>(feature: F): F => {
+    features.push(feature);
+    return started.adopt(feature, () => feature.close());
+  };
+  // FEATURES
+
+  async function readiness(): Promise<string | undefined> {
+    await state.mode();
+    return undefined;
+  }
+  mount(createOperations({
+    features: [...features],
+    metrics,
+    stopping,
+    countFunctions: () => 0,
+    readiness: () =>
+      within(READINESS_TIMEOUT_MS, readiness().catch(messageOf), "The database does not answer."),
+  }));
+
+  const observe = registerServerMetrics(metrics);
+  const app = createApp({ settings, access, features, observe, log, stopping });
+  const running = started.move();
+  return { app, drain: () => {}, close: () => running.disposeAsync() };
+}
+
+function refuseState(error: unknown): void {
+  if (isUnavailable(error)) return;
+  if (error instanceof HowdahError) throw error;
+  const message = `The schema "howdah" cannot be set up: ${messageOf(error)}.`;
+  throw new HowdahError("MIGRATION_FAILED", message, { cause: error });
+}

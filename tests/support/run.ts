@@ -1,0 +1,54 @@
+// `deno task test [files and flags of deno test]`: sets up, runs the tests and counts them.
+import { stripVTControlCharacters } from "node:util";
+import { HowdahError } from "../../foundation/error.ts";
+import { startCluster } from "./database.ts";
+import { installSystemPackages } from "./system_packages.ts";
+
+const total = { passed: 0, failed: 0 };
+let interrupted = false;
+
+async function runTests(args, binaries) {
+  if (interrupted) return;
+  await using cluster = await startCluster({ binaries });
+  const [{ server_version }] = await cluster.sql`show server_version`;
+  console.log(`Testing on PostgreSQL ${server_version}`);
+  const child = new Deno.Command(Deno.execPath(), {
+    args: ["test", "--allow-all", "--no-check", ...args],
+    env: { HOWDAH_TEST_DATABASE_URL: cluster.url, HOWDAH_TEST_POSTGRES: binaries },
+    stdout: "piped",
+  }).spawn();
+  const interrupt = () => {
+    interrupted = true;
+    child.kill("SIGINT");
+  };
+  const signals = ["SIGINT", "SIGTERM"];
+  for (const signal of signals) Deno.addSignalListener(signal, interrupt);
+  const [shown, kept] = child.stdout.tee();
+  const [{ success }, output] = await Promise.all([
+    child.status,
+    new Response(kept).text(),
+    shown.pipeTo(Deno.stdout.writable, { preventClose: true }),
+  ]);
+  for (const signal of signals) Deno.removeSignalListener(signal, interrupt);
+  const summaries = stripVTControlCharacters(output)
+    .matchAll(/^(?:ok|FAILED) \| (\d+) passed.*? \| (\d+) failed/gm);
+  const [, passed = 0, failed = 0] = [...summaries].at(-1) ?? [];
+  total.passed += Number(passed);
+  // A run that dies before its summary is a failure too.
+  total.failed += Math.max(Number(failed), success ? 0 : 1);
+}
+
+try {
+  await installSystemPackages();
+  const chosen = Deno.env.get("HOWDAH_TEST_POSTGRES");
+  if (Deno.args.length > 0) await runTests(Deno.args, chosen ?? "installed");
+  else {
+    await runTests(["--parallel", "tests/"], chosen ?? "installed");
+    if (chosen === undefined) await runTests(["--parallel", "tests/graphql/"], "embedded");
+  }
+} catch (error) {
+  console.error(error instanceof HowdahError ? error.message : error);
+  total.failed++;
+}
+console.log(`${total.passed} passed, ${total.failed} failed`);
+Deno.exit(total.failed === 0 && total.passed > 0 ? 0 : 1);
