@@ -1,0 +1,194 @@
+import { HowdahError, messageOf } from "../foundation/error.ts";
+import type { Logger } from "../foundation/log.ts";
+import { Backoff } from "./backoff.ts";
+import type { Current, Definition } from "./definition.ts";
+import { FunctionLog } from "./function_log.ts";
+import { type Call, type Instance, stoppedError } from "./instance.ts";
+import type { Launcher } from "./launcher.ts";
+import type { Reply } from "./reply.ts";
+import type { RuntimeSettings } from "./settings.ts";
+import type { Ending } from "./transport/transport.ts";
+import type { Warm, WarmSet } from "./warm_set.ts";
+
+/** What all functions share. */
+export interface Surroundings {
+  readonly settings: RuntimeSettings;
+  readonly launcher: Launcher;
+  readonly warm: WarmSet;
+  readonly log: Logger;
+  readonly onCallEnd: (seconds: number) => void;
+}
+
+/** One function on this replica, across its versions and the Workers that come and go. */
+export class DeployedFunction implements Warm {
+  readonly id: string;
+  readonly log: FunctionLog;
+  readonly calls = { ok: 0, error: 0, timeout: 0, refused: 0 };
+  readonly crashes: Partial<Record<Ending["cause"], number>> = {};
+  invocations = 0;
+  lastInvoked: number | undefined;
+  lastUsed = 0;
+  readonly #around: Surroundings;
+  readonly #backoff = new Backoff();
+  /** Also those that are loading, and those of earlier versions that finish their calls. */
+  readonly #instances = new Set<Instance>();
+  #current: Current | undefined;
+  #serving: Instance | undefined;
+  #starting: Promise<void> | undefined;
+  #pendingCalls = 0;
+  #pendingBytes = 0;
+  #drained: PromiseWithResolvers<void> | undefined;
+  #endedWith: HowdahError | undefined;
+
+  /** It serves nothing until `switchTo` gives it a version. */
+  constructor(id: string, around: Surroundings) {
+    this.id = id;
+    this.log = new FunctionLog(id, around.log);
+    this.#around = around;
+  }
+
+  get current(): Current {
+    return this.#current!;
+  }
+
+  get timeoutMs(): number {
+    return this.current.options.timeoutMs ?? this.#around.settings.FUNCTION_TIMEOUT_MS;
+  }
+
+  get isWarm(): boolean {
+    return this.#serving !== undefined;
+  }
+
+  get isIdle(): boolean {
+    return this.#pendingCalls === 0;
+  }
+
+  get pendingCalls(): number {
+    return this.#pendingCalls;
+  }
+
+  /** Loads `definition` into a Worker that takes no calls yet. */
+  async prepare(definition: Definition): Promise<Instance> {
+    const { instance, loaded } = this.#around.launcher.launch(definition, {
+      onLog: (level, line) => this.log.add(level, line),
+      onCrash: ({ cause }, { message }) => {
+        this.crashes[cause] = (this.crashes[cause] ?? 0) + 1;
+        this.log.add("error", message);
+        if (instance !== this.#serving) return;
+        this.#backoff.onCrash(message);
+        this.cool();
+      },
+    });
+    this.#instances.add(instance);
+    instance.gone.then(() => this.#instances.delete(instance));
+    await loaded;
+    return instance;
+  }
+
+  /** New calls go to `current`, in `prepared` or a Worker started on demand. Others finish. */
+  switchTo(current: Current, prepared?: Instance): void {
+    this.#current = current;
+    this.#starting = undefined;
+    this.#backoff.reset();
+    this.cool();
+    if (prepared?.isAlive) this.#serve(prepared);
+  }
+
+  cool(): void {
+    this.#serving?.retire();
+    this.#serving = undefined;
+    this.#around.warm.delete(this);
+  }
+
+  /** Resolves when no call is in flight. */
+  async drain(): Promise<void> {
+    if (!this.isIdle) await (this.#drained ??= Promise.withResolvers()).promise;
+  }
+
+  /** Ends every Worker at once. `how` completes "The function was …". */
+  end(how: string): void {
+    this.#endedWith = stoppedError(how);
+    for (const instance of this.#instances) instance.stop(this.#endedWith);
+    this.cool();
+  }
+
+  async invoke(call: Call): Promise<Reply> {
+    this.#admit(call.body.length);
+    this.invocations++;
+    this.lastInvoked = Date.now();
+    const startedAt = performance.now();
+    try {
+      while (this.#serving === undefined || this.#serving.doubt) await this.#whenReady();
+      const reply = await this.#serving.call(call);
+      this.calls.ok++;
+      this.#backoff.reset();
+      return reply;
+    } catch (error) {
+      const { code } = error as HowdahError;
+      this.calls[code === "EXECUTION_TIMEOUT" ? "timeout" : "error"]++;
+      if (code === "EXECUTION_TIMEOUT") this.log.add("error", messageOf(error));
+      if (code === "FUNCTION_ERROR") this.#backoff.reset();
+      throw error;
+    } finally {
+      this.lastUsed = performance.now();
+      this.#around.onCallEnd((this.lastUsed - startedAt) / 1000);
+      this.#pendingBytes -= call.body.length;
+      if (--this.#pendingCalls === 0) {
+        this.#around.warm.trim();
+        this.#drained?.resolve();
+      }
+    }
+  }
+
+  /** Bodies in flight may take a quarter of the memory limit, so that callers cannot exhaust it. */
+  #admit(bytes: number): void {
+    const { FUNCTION_MAX_PENDING, FUNCTION_MEMORY_MB } = this.#around.settings;
+    const maxMb = (this.current.options.memoryMb ?? FUNCTION_MEMORY_MB) / 4;
+    const tooMany = this.#pendingCalls >= FUNCTION_MAX_PENDING;
+    if (tooMany || (!this.isIdle && this.#pendingBytes + bytes > maxMb * 1024 * 1024)) {
+      this.calls.refused++;
+      const limit = tooMany ? `${FUNCTION_MAX_PENDING} calls` : `${maxMb} MB of request bodies`;
+      const message = `${this.id} is at its limit of ${limit} in flight.`;
+      throw new HowdahError("TOO_MANY_CALLS", message, { status: 429 });
+    }
+    this.#pendingCalls++;
+    this.#pendingBytes += bytes;
+  }
+
+  #whenReady(): Promise<void> {
+    if (this.#endedWith !== undefined) throw this.#endedWith;
+    if (this.#serving?.doubt) return this.#serving.doubt;
+    const starting: Promise<void> = this.#starting ??= this.#start(this.current).finally(() => {
+      if (this.#starting === starting) this.#starting = undefined;
+    });
+    return starting;
+  }
+
+  /** If another version arrives meanwhile, the waiting calls go to it however this ends. */
+  async #start(version: Current): Promise<void> {
+    const isWanted = (): boolean => version === this.#current && this.#endedWith === undefined;
+    await this.#backoff.wait();
+    if (!isWanted()) return;
+    try {
+      const instance = await this.prepare(version);
+      if (!isWanted()) instance.retire();
+      else if (instance.isAlive) this.#serve(instance);
+      else throw new HowdahError("INVALID_CODE", "The function ended as soon as it had loaded.");
+    } catch (error) {
+      if (!isWanted()) return;
+      const { code, message } = error as HowdahError;
+      this.log.add("error", message);
+      if (code !== "SECRETS_UNREADABLE") this.#backoff.onCrash(message);
+      // The code was accepted at its deploy, so the fault is not the caller's.
+      throw code === "INVALID_CODE"
+        ? new HowdahError("FUNCTION_CRASHED", message, { status: 500 })
+        : error;
+    }
+  }
+
+  #serve(instance: Instance): void {
+    this.#serving = instance;
+    this.lastUsed = performance.now();
+    this.#around.warm.add(this);
+  }
+}

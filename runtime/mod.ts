@@ -1,0 +1,86 @@
+import type { Registry as Metrics } from "prom-client";
+import type { Feature } from "../foundation/feature.ts";
+import type { Logger } from "../foundation/log.ts";
+import { invalidSetting } from "../foundation/setting.ts";
+import type { State } from "../postgres/mod.ts";
+import type { DeployedFunction } from "./deployed_function.ts";
+import { Deployer } from "./deployer.ts";
+import { DESCRIPTIONS } from "./descriptions.ts";
+import { Launcher } from "./launcher.ts";
+import { registerMetrics } from "./metrics.ts";
+import { Registry } from "./registry.ts";
+import { createRoutes } from "./routes.ts";
+import { SecretBox } from "./secret_box.ts";
+import { RUNTIME_SETTINGS, type RuntimeSettings } from "./settings.ts";
+import { waitAtMost } from "./wait_at_most.ts";
+import { WarmSet } from "./warm_set.ts";
+
+export { projectIdSchema } from "./deploy_request.ts";
+export { HOOK_EVENTS, type HookEvent } from "./events.ts";
+export { timeoutError } from "./instance.ts";
+export type { Reply } from "./reply.ts";
+export { MAX_BODY_BYTES } from "./sandbox/protocol.ts";
+export { RUNTIME_SETTINGS, waitAtMost };
+
+/** How long the start waits for the stored functions before it goes on without them. */
+const FIRST_READ_MS = 2000;
+
+export type CallableFunction = Pick<DeployedFunction, "id" | "current" | "timeoutMs" | "invoke">;
+
+export interface Runtime extends Feature {
+  /** How many functions are deployed. */
+  count(): number;
+  /** Every function. Throws `DATABASE_UNAVAILABLE` only if the store has never been read. */
+  functions(): Promise<readonly CallableFunction[]>;
+}
+
+export interface RuntimeOptions {
+  readonly settings: RuntimeSettings;
+  readonly runtimeSecret: string | undefined;
+  readonly state: State;
+  readonly log: Logger;
+  readonly metrics: Metrics;
+}
+
+/** Starts the function runtime. A database that is down neither fails it nor holds it up for long. */
+export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
+  const { settings, runtimeSecret, state, log, metrics } = options;
+  if (settings.FUNCTION_ISOLATION === "thread") checkThreadMode(settings, log);
+  const box = new SecretBox([settings.SECRETS_KEY, runtimeSecret], log);
+  const launcher = new Launcher(settings, box);
+  const onCallEnd = registerMetrics(metrics, {
+    functions: () => registry.all(),
+    workerCount: () => launcher.workerCount,
+  });
+  const warm = new WarmSet(settings.FUNCTION_MAX_WARM);
+  const registry: Registry = new Registry(state, { settings, launcher, warm, log, onCallEnd });
+  const deployer = new Deployer(registry, box, settings);
+  const maxScripts = settings.FUNCTION_MAX_COUNT;
+  await waitAtMost(FIRST_READ_MS, registry.sync().catch(() => {}));
+  return {
+    routes: createRoutes({ registry, deployer, maxScripts, runtimeSecret }),
+    descriptions: DESCRIPTIONS,
+    count: () => registry.size,
+    async functions(): Promise<readonly CallableFunction[]> {
+      await registry.refresh();
+      return registry.all();
+    },
+    async close(): Promise<void> {
+      await registry.close();
+      await launcher.close();
+    },
+  };
+}
+
+/** A deny list belongs to a process, so a list that the operator wrote would be ignored. */
+function checkThreadMode({ DENIED_HOSTS }: RuntimeSettings, log: Logger): void {
+  if (DENIED_HOSTS !== RUNTIME_SETTINGS.DENIED_HOSTS.fallback && DENIED_HOSTS.length > 0) {
+    throw invalidSetting(
+      "DENIED_HOSTS needs FUNCTION_ISOLATION=process; use ALLOWED_HOSTS instead.",
+    );
+  }
+  log.warn(
+    "FUNCTION_ISOLATION=thread is for trusted code: a busy loop cannot be stopped, " +
+      "and neither memory limits nor DENIED_HOSTS apply.",
+  );
+}

@@ -1,0 +1,182 @@
+import { HowdahError, messageOf } from "../foundation/error.ts";
+import type { State } from "../postgres/mod.ts";
+import type { Current } from "./definition.ts";
+import { DeployedFunction, type Surroundings } from "./deployed_function.ts";
+import type { Instance } from "./instance.ts";
+import { Peers } from "./peers.ts";
+import { Schedules } from "./schedules.ts";
+import { openStore, type WithStore } from "./store/open_store.ts";
+import type { FunctionStore } from "./store/store.ts";
+import { Turns } from "./turns.ts";
+import { waitAtMost } from "./wait_at_most.ts";
+
+const POLL_MS = 2000;
+/** How long something that this replica can serve waits for a database that does not answer. */
+const PATIENCE_MS = 1000;
+/** Functions are fetched in groups, because each may hold a megabyte of code. */
+const FETCH_GROUP = 20;
+const SHUTDOWN_GRACE_MS = 5000;
+
+/** This replica's copy of the stored functions. Calls are served from it without a query. */
+export class Registry {
+  readonly withStore: WithStore;
+  readonly #around: Surroundings;
+  readonly #functions = new Map<string, DeployedFunction>();
+  readonly #schedules: Schedules;
+  readonly #peers: Peers;
+  /** Reads and writes of the store take turns, so that an old read never undoes a newer write. */
+  readonly #turns = new Turns();
+  /** Functions that another replica has changed, with the read that will bring the change. */
+  readonly #stale = new Map<string, Promise<unknown>>();
+  readonly #poll: ReturnType<typeof setInterval>;
+  #nextSync: Promise<void> | undefined;
+  #isFailing = false;
+  #hasRead = false;
+  #isClosed = false;
+
+  constructor(state: State, around: Surroundings) {
+    this.withStore = openStore(state);
+    this.#around = around;
+    this.#schedules = new Schedules(state);
+    this.#peers = new Peers(state, (id) => this.#onChange(id));
+    this.#poll = setInterval(() => this.#onChange(undefined), POLL_MS);
+  }
+
+  get size(): number {
+    return this.#functions.size;
+  }
+
+  /** In the order of their ids. */
+  all(): DeployedFunction[] {
+    return [...this.#functions.values()].sort((a, b) => a.id < b.id ? -1 : 1);
+  }
+
+  /** The function, unless it is unknown here or known to have changed. */
+  peek(id: string): DeployedFunction | undefined {
+    return this.#stale.has(id) ? undefined : this.#functions.get(id);
+  }
+
+  /** Asks the store only if it must. Throws `SCRIPT_NOT_FOUND` or `DATABASE_UNAVAILABLE`. */
+  async find(id: string): Promise<DeployedFunction> {
+    await this.#stale.get(id);
+    if (!this.#functions.has(id)) await this.sync();
+    const found = this.#functions.get(id);
+    if (found !== undefined) return found;
+    throw new HowdahError("SCRIPT_NOT_FOUND", `Script not found: ${id}`, { status: 404 });
+  }
+
+  /** Brings the copy up to a moment after this call. Calls that come together share one read. */
+  sync(): Promise<void> {
+    return this.#nextSync ??= this.#turns.take("store", async () => {
+      this.#nextSync = undefined;
+      try {
+        await this.withStore((store) => this.#read(store));
+        this.#isFailing = false;
+        this.#hasRead = true;
+      } catch (error) {
+        if (!this.#isFailing && !this.#isClosed) {
+          this.#around.log.warn(`Stored functions cannot be read: ${messageOf(error)}`);
+        }
+        this.#isFailing = true;
+        throw error;
+      }
+    });
+  }
+
+  /** Like `sync`, but in an outage it makes do with what was read before, if anything was. */
+  async refresh(): Promise<void> {
+    if (!this.#hasRead) return await this.sync();
+    await waitAtMost(PATIENCE_MS, this.sync().catch(() => {}));
+  }
+
+  /** The function as it is known now, or one that is not listed until `commit` stores it. */
+  open(id: string): { deployed: DeployedFunction; current: Current | undefined } {
+    const known = this.#functions.get(id);
+    return { deployed: known ?? new DeployedFunction(id, this.#around), current: known?.current };
+  }
+
+  /** Stores a change, then serves it from `prepared` here and tells the other replicas. */
+  async commit<Refusal extends string>(
+    deployed: DeployedFunction,
+    prepared: Instance,
+    write: (store: FunctionStore) => Promise<Current | Refusal>,
+  ): Promise<Current | Refusal> {
+    const outcome = await this.#turns.take("store", async () => {
+      const written = await this.withStore(write);
+      if (typeof written !== "string") this.#apply(deployed, written, prepared);
+      return written;
+    });
+    if (typeof outcome === "string") return outcome;
+    this.#around.log.info("Deployed a function", {
+      function: outcome.id,
+      version: outcome.version,
+    });
+    await this.#peers.announce(outcome.id);
+    return outcome;
+  }
+
+  /** Returns whether the function existed. */
+  async delete(id: string): Promise<boolean> {
+    const existed = await this.#turns.take("store", async () => {
+      const deleted = await this.withStore((store) => store.delete(id));
+      this.#remove(id, "deleted");
+      return deleted;
+    });
+    if (!existed) return false;
+    this.#around.log.info("Deleted a function", { function: id });
+    await this.#peers.announce(id);
+    return true;
+  }
+
+  /** Gives scheduled calls, which no request waits for, a moment to finish. */
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    clearInterval(this.#poll);
+    const functions = this.all();
+    for (const deployed of functions) this.#schedules.set(deployed, null);
+    const drained = Promise.all(functions.map((deployed) => deployed.drain()));
+    await Promise.all([waitAtMost(SHUTDOWN_GRACE_MS, drained), this.#peers.close()]);
+    for (const { id } of functions) {
+      this.#remove(id, "stopped, because the service is shutting down");
+    }
+  }
+
+  #onChange(id: string | undefined): void {
+    const read = this.sync().catch(() => {});
+    if (id === undefined) return;
+    const caughtUp = waitAtMost(PATIENCE_MS, read).then(() => {
+      if (this.#stale.get(id) === caughtUp) this.#stale.delete(id);
+    });
+    this.#stale.set(id, caughtUp);
+  }
+
+  async #read(store: FunctionStore): Promise<void> {
+    if (this.#isClosed) return;
+    const revisions = await store.revisions();
+    for (const id of this.#functions.keys()) if (!revisions.has(id)) this.#remove(id, "deleted");
+    const changed = [...revisions.keys()]
+      .filter((id) => this.#functions.get(id)?.current.revision !== revisions.get(id));
+    for (let at = 0; at < changed.length; at += FETCH_GROUP) {
+      for (const current of await store.currentOf(changed.slice(at, at + FETCH_GROUP))) {
+        this.#apply(this.open(current.id).deployed, current);
+      }
+    }
+  }
+
+  #apply(deployed: DeployedFunction, current: Current, prepared?: Instance): void {
+    if (this.#isClosed) return prepared?.retire();
+    // Another replica may have created the function and deleted it again while this one loaded.
+    if (this.#functions.get(current.id) !== deployed) this.#remove(current.id, "deleted");
+    this.#functions.set(current.id, deployed);
+    deployed.switchTo(current, prepared);
+    this.#schedules.set(deployed, current.options.schedule);
+  }
+
+  #remove(id: string, how: string): void {
+    const deployed = this.#functions.get(id);
+    if (deployed === undefined) return;
+    this.#functions.delete(id);
+    this.#schedules.set(deployed, null);
+    deployed.end(how);
+  }
+}

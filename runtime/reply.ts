@@ -1,0 +1,53 @@
+import { z } from "zod";
+import { HowdahError } from "../foundation/error.ts";
+import { malformedJson } from "../foundation/request_body.ts";
+import {
+  type FailureCode,
+  type Frame,
+  Kind,
+  lineOf,
+  MAX_BODY_BYTES,
+  type ResponseHead,
+} from "./sandbox/protocol.ts";
+
+/** What a call returned. Without `head` the body claims to be JSON, which nothing has checked. */
+export interface Reply {
+  readonly head: ResponseHead | undefined;
+  readonly body: Uint8Array<ArrayBuffer>;
+}
+
+const responseHead = z.object({
+  status: z.int().min(200).max(599),
+  headers: z.array(z.tuple([
+    z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/).toLowerCase(),
+    z.string().regex(/^[\t -~\x80-\xff]*$/),
+  ])),
+});
+
+const STATUSES: Readonly<Record<FailureCode, number>> = {
+  INVALID_CODE: 400,
+  MALFORMED_JSON: 400,
+  FUNCTION_ERROR: 500,
+  INVALID_RESULT: 500,
+  RESULT_TOO_LARGE: 500,
+};
+
+/** Reads a Worker's answer to a call, trusting none of it. */
+export function replyOf({ kind, head, body }: Frame): Reply | HowdahError {
+  if (body.length > MAX_BODY_BYTES) return invalid("The result is too large.");
+  if (kind === Kind.result) return { head: undefined, body };
+  if (kind === Kind.response) {
+    try {
+      return { head: responseHead.parse(JSON.parse(head)), body };
+    } catch {
+      return invalid("The response has a status or a header that HTTP does not allow.");
+    }
+  }
+  const code = Object.hasOwn(STATUSES, head) ? head as FailureCode : "FUNCTION_ERROR";
+  if (code === "MALFORMED_JSON") return malformedJson(lineOf(body));
+  return new HowdahError(code, lineOf(body), { status: STATUSES[code] });
+}
+
+function invalid(message: string): HowdahError {
+  return new HowdahError("INVALID_RESULT", message, { status: 500 });
+}

@@ -1,0 +1,129 @@
+import { Hono } from "hono";
+import { z } from "zod";
+import { HowdahError } from "../foundation/error.ts";
+import type { HttpEnv } from "../foundation/feature.ts";
+import { readJson, validate } from "../foundation/request_body.ts";
+import type { Current } from "./definition.ts";
+import { isFunctionId, readDeployRequest } from "./deploy_request.ts";
+import type { DeployedFunction } from "./deployed_function.ts";
+import { type Deployer, versionNotFound } from "./deployer.ts";
+import { callOf, responseOf } from "./http_call.ts";
+import type { Registry } from "./registry.ts";
+
+const VERSION_RULE = "must be the number of a version";
+const versionNumber = z.int32(VERSION_RULE).min(1, VERSION_RULE);
+export const rollbackSchema = z.object({ version: versionNumber });
+export const scriptQuery = z.object({
+  version: z.coerce.number(VERSION_RULE).pipe(versionNumber).optional(),
+});
+export const logsQuery = z.object({
+  since: z.coerce.number("must be a time in milliseconds since 1970").optional(),
+});
+
+interface RouteParts {
+  readonly registry: Registry;
+  readonly deployer: Deployer;
+  readonly maxScripts: number;
+  readonly runtimeSecret: string | undefined;
+}
+
+export function createRoutes(parts: RouteParts): Hono<HttpEnv> {
+  const { registry, deployer, maxScripts, runtimeSecret } = parts;
+  const routes = new Hono<HttpEnv>();
+
+  routes.all("/invoke/:id", async (c) => {
+    const id = c.req.param("id");
+    const admin = c.get("admin");
+    // A stranger is not told which ids exist.
+    const deployed = registry.peek(id) ??
+      await (admin ? registry.find(id) : registry.find(id).catch(() => undefined));
+    const isAllowed = (): boolean => admin || deployed?.current.options.public === true;
+    if (!isAllowed()) return c.json({ error: "forbidden" }, 403);
+    const call = await callOf(c.req.raw, c.get("requestId"), runtimeSecret);
+    // The body may have been held back until a version that is not public was deployed.
+    if (!isAllowed()) return c.json({ error: "forbidden" }, 403);
+    return responseOf(await deployed!.invoke(call));
+  });
+
+  routes.post(
+    "/deploy",
+    async (c) => c.json(addressOf(await deployer.deploy(await readDeployRequest(c.req.raw))), 201),
+  );
+
+  routes.delete("/delete/:id", async (c) => {
+    const id = c.req.param("id");
+    if (!isFunctionId(id) || !await registry.delete(id)) {
+      throw new HowdahError("SCRIPT_NOT_FOUND", "Not found", { status: 404 });
+    }
+    return c.json({ status: "deleted", id });
+  });
+
+  const listScripts = async (): Promise<object[]> => {
+    await registry.refresh();
+    return registry.all().map(summaryOf);
+  };
+  routes.get("/scripts", async (c) => c.json({ scripts: await listScripts() }));
+  routes.get("/stats", async (c) => {
+    const scripts = await listScripts();
+    return c.json({ totalScripts: scripts.length, maxScripts, scripts });
+  });
+
+  routes.get("/scripts/:id", async (c) => {
+    const deployed = await registry.find(c.req.param("id"));
+    const { id, current } = deployed;
+    const { version = current.version } = validate(scriptQuery, c.req.query());
+    const shown = version === current.version
+      ? current
+      : await registry.withStore((store) => store.version(id, version));
+    if (shown === undefined) throw versionNotFound(id, version);
+    const { code, options, secrets, deployedAt } = shown;
+    const secretNames = secrets?.names ?? [];
+    return c.json({ ...summaryOf(deployed), version, ...options, secretNames, deployedAt, code });
+  });
+
+  routes.get("/scripts/:id/versions", async (c) => {
+    const { id, current } = await registry.find(c.req.param("id"));
+    const stored = await registry.withStore((store) => store.versions(id));
+    const versions = stored.map(({ version, deployedAt, codeBytes, options, secretNames }) => ({
+      version,
+      current: version === current.version,
+      deployedAt,
+      codeBytes,
+      ...options,
+      secretNames,
+    }));
+    return c.json({ id, versions });
+  });
+
+  routes.post("/scripts/:id/rollback", async (c) => {
+    const { version } = await readJson(c.req.raw, rollbackSchema, 1024);
+    return c.json(addressOf(await deployer.rollBack(c.req.param("id"), version)));
+  });
+
+  routes.get("/logs/:id", async (c) => {
+    const { since = 0 } = validate(logsQuery, c.req.query());
+    return c.json({ logs: (await registry.find(c.req.param("id"))).log.after(since) });
+  });
+
+  return routes;
+}
+
+function addressOf({ id, version }: Current): object {
+  return { id, url: `/invoke/${id}`, version };
+}
+
+function summaryOf({ id, current, invocations, lastInvoked, isWarm }: DeployedFunction): object {
+  const { hookType, projectId, schedule } = current.options;
+  return {
+    id,
+    version: current.version,
+    invocations,
+    uptime: Math.max(0, Date.now() - current.deployedAt.getTime()),
+    lastInvoked: lastInvoked === undefined ? undefined : new Date(lastInvoked),
+    warm: isWarm,
+    hookType,
+    projectId,
+    schedule,
+    public: current.options.public,
+  };
+}

@@ -1,0 +1,52 @@
+import { describeThrown, Failure } from "./failure.ts";
+
+export type Handler = (data: unknown, context: unknown) => unknown;
+
+/** Exports a top-level `handler` that the code did not. It comes last, so lines keep their numbers. */
+const EPILOGUE = '\n;export const $howdah = typeof handler === "undefined" ? undefined : handler;';
+const POSITION = /data:application\/typescript;base64,[\w+/=.]*:(\d+):(\d+)/;
+
+/** Runs the code's top level and finds its handler. Throws `INVALID_CODE`. */
+export async function loadHandler(code: string): Promise<Handler> {
+  let exports: Record<string, unknown>;
+  try {
+    exports = await importCode(code + EPILOGUE);
+  } catch (thrown) {
+    // Code that ends too early is blamed on the epilogue. Parsed alone, it shows the real place.
+    const inEpilogue = Number(positionOf(thrown)?.[1]) > code.split("\n").length;
+    throw notLoaded(inEpilogue ? await importCode(code).then(() => thrown, (own) => own) : thrown);
+  }
+  const handler = [exports.handler, exports.$howdah, exports.default]
+    .find((candidate) => typeof candidate === "function");
+  if (handler !== undefined) return handler as Handler;
+  throw new Failure(
+    "INVALID_CODE",
+    "The code has no handler: define a top-level function named handler, or export one as default.",
+  );
+}
+
+/** A dynamic import runs with the Worker's permissions, where a static one has its parent's. */
+function importCode(code: string): Promise<Record<string, unknown>> {
+  return import(`data:application/typescript;base64,${new TextEncoder().encode(code).toBase64()}`);
+}
+
+function positionOf(thrown: unknown): RegExpExecArray | null {
+  return thrown instanceof Error ? POSITION.exec(`${thrown.message}\n${thrown.stack}`) : null;
+}
+
+function notLoaded(thrown: unknown): Failure {
+  const cause = describeThrown(thrown).split("\n")[0]!.replace(/ at data:\S+$|\.$/, "");
+  const position = positionOf(thrown);
+  const where = position === null ? "" : ` (line ${position[1]}, column ${position[2]})`;
+  return new Failure("INVALID_CODE", `The code does not load: ${explainImport(cause)}${where}.`);
+}
+
+/** Deno's own words for a refused import suggest flags that a function's author cannot pass. */
+function explainImport(cause: string): string {
+  const blocked = /^Blocked by null entry for ".*?([\w:/]+)/.exec(cause);
+  if (blocked !== null) return `${blocked[1]} is not available to functions`;
+  const refused =
+    /--no-npm|--no-remote|--allow-import|Requires read access|not a dependency|cannot-be-a-base/;
+  if (!refused.test(cause)) return cause;
+  return "only pure node: modules can be imported, so bundle other dependencies into the code";
+}

@@ -1,0 +1,55 @@
+const MASK = "[redacted]";
+/** Shorter values would turn up by chance in ordinary text. */
+const MIN_LENGTH = 4;
+const MAX_LENGTH = 4096;
+const MAX_REMEMBERED = 1024;
+const SENSITIVE_KEY = /password|secret|token/i;
+const SOURCE_URL = /data:application\/typescript;base64,[\w+/=.]*/g;
+
+/**
+ * Keeps a function's secrets, and the credentials in the hook contexts that it has seen, out of
+ * its logs and errors. It guards against accidents: a function can always encode what it knows.
+ */
+export class Mask {
+  #id = "function";
+  #secrets: string[] = [];
+  readonly #credentials = new Map<string, string[]>();
+
+  learnFunction(id: string, secrets: Readonly<Record<string, string>>): void {
+    this.#id = id;
+    this.#secrets = Object.values(secrets).flatMap(spellings);
+  }
+
+  /** A hook's context also arrives as a plain call, so it is known by its `projectId`. */
+  learnData(data: unknown): void {
+    if (typeof data !== "object" || data === null || !("projectId" in data)) return;
+    for (const [key, value] of Object.entries(data)) {
+      if (typeof value !== "string" || value.length > MAX_LENGTH) continue;
+      if (!SENSITIVE_KEY.test(key)) continue;
+      this.#credentials.delete(value);
+      this.#credentials.set(value, spellings(value));
+      if (this.#credentials.size <= MAX_REMEMBERED) continue;
+      this.#credentials.delete(this.#credentials.keys().next().value!);
+    }
+  }
+
+  /** Also writes the function's id for the URL in stack traces, which holds all of its code. */
+  apply(text: string): string {
+    const found = [this.#secrets, ...this.#credentials.values()]
+      .flatMap((values) => values.filter((value) => text.includes(value)))
+      // One value may contain another.
+      .sort((a, b) => b.length - a.length);
+    return found.reduce((masked, value) => masked.replaceAll(value, MASK), text)
+      .replace(SOURCE_URL, this.#id);
+  }
+}
+
+/** A value as it reads in plain text, in JSON, in a printed object and in a URL. */
+function spellings(value: string): string[] {
+  if (value.length < MIN_LENGTH) return [];
+  const printed = Deno.inspect(value, { strAbbreviateSize: Infinity });
+  const quoted = [JSON.stringify(value), printed].map((text) => text.slice(1, -1));
+  const url = new URL("http://host");
+  url.password = value;
+  return [...new Set([value, ...quoted, encodeURIComponent(value.toWellFormed()), url.password])];
+}

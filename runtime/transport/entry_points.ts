@@ -1,0 +1,12 @@
+const isSource = import.meta.url.endsWith(".ts");
+
+/**
+ * The two programs that run outside the main thread. A build bundles `sandbox/host.ts` and
+ * `sandbox/worker.ts` into `sandbox/host.js` and `sandbox/worker.js` beside the service's bundle.
+ */
+function entryPoint(name: "host" | "worker"): URL {
+  return new URL(isSource ? `../sandbox/${name}.ts` : `./sandbox/${name}.js`, import.meta.url);
+}
+
+export const HOST_URL = entryPoint("host");
+export const WORKER_URL = entryPoint("worker");

@@ -1,0 +1,61 @@
+import { builtinModules } from "node:module";
+import { fileURLToPath } from "node:url";
+import { HOST_URL, WORKER_URL } from "./entry_points.ts";
+import type { Confinement } from "./transport.ts";
+
+/** The `node:` modules that only compute. Their submodules, such as `stream/web`, count too. */
+const PURE_MODULES = [
+  "assert",
+  "async_hooks",
+  "buffer",
+  "crypto",
+  "diagnostics_channel",
+  "events",
+  "path",
+  "perf_hooks",
+  "punycode",
+  "querystring",
+  "stream",
+  "string_decoder",
+  "timers",
+  "url",
+  "util",
+  "zlib",
+];
+
+/** A `null` in an import map makes an import fail. */
+const IMPORT_MAP = JSON.stringify({
+  imports: Object.fromEntries(
+    builtinModules
+      .map((name) => name.replace(/^node:/, ""))
+      .filter((name) => !PURE_MODULES.includes(name.split("/")[0]!))
+      .flatMap((name) => [[name, null], [`node:${name}`, null]]),
+  ),
+});
+
+/** The command line of a host. It holds nothing about the function but its limits. */
+export function hostArguments({ memoryMb, allowedHosts, deniedHosts }: Confinement): string[] {
+  const list = (flag: string, items: readonly string[]): string[] =>
+    // Deno reads two commas as a comma within an item.
+    items.length === 0 ? [] : [`${flag}=${items.map((item) => item.replaceAll(",", ",,"))}`];
+  return [
+    "run",
+    "--quiet",
+    "--no-config",
+    "--no-lock",
+    "--no-npm",
+    "--no-remote",
+    "--no-prompt",
+    "--no-code-cache",
+    "--unstable-worker-options",
+    `--v8-flags=--max-old-space-size=${memoryMb},--max-semi-space-size=8`,
+    ...(allowedHosts === undefined ? ["--allow-net"] : list("--allow-net", allowedHosts)),
+    ...list("--deny-net", deniedHosts),
+    ...list("--allow-read", [fileURLToPath(new URL(".", WORKER_URL))]),
+    `--import-map=data:application/json,${IMPORT_MAP}`,
+    HOST_URL.href,
+    WORKER_URL.href,
+    String(memoryMb),
+    String(Deno.pid),
+  ];
+}

@@ -1,0 +1,93 @@
+import { OUT_OF_MEMORY_EXIT } from "../sandbox/protocol.ts";
+import { hostArguments } from "./host_arguments.ts";
+import type { Confinement, Ending, Transport, TransportEvents } from "./transport.ts";
+
+const KEPT_STDERR_CHARACTERS = 4096;
+
+/** A Worker in a host process of its own, which can be killed whatever the function does. */
+export function startProcess(confinement: Confinement, events: TransportEvents): Transport {
+  // Deno needs a cache folder to start. It is removed before the host is given any code.
+  const cache = Deno.makeTempDirSync({ prefix: "howdah-host-" });
+  const removeCache = (): Promise<void> => Deno.remove(cache, { recursive: true }).catch(() => {});
+  let child: Deno.ChildProcess;
+  try {
+    child = new Deno.Command(Deno.execPath(), {
+      args: hostArguments(confinement),
+      cwd: "/",
+      clearEnv: true,
+      env: {
+        DENO_DIR: cache,
+        DENO_EMIT_CACHE_MODE: "disable",
+        DENO_NO_PACKAGE_JSON: "1",
+        DENO_NO_UPDATE_CHECK: "1",
+        NO_COLOR: "1",
+      },
+      stdin: "piped",
+      stdout: "piped",
+      stderr: "piped",
+    }).spawn();
+  } catch (error) {
+    removeCache();
+    throw error;
+  }
+
+  const stdin = child.stdin.getWriter();
+  let hasStarted = false;
+  const ended = (async (): Promise<void> => {
+    const [status, stderr] = await Promise.all([
+      child.status,
+      readStart(child.stderr),
+      forward(child.stdout, events),
+    ]);
+    events.onEnd(explain(status, stderr, hasStarted, confinement));
+    await Promise.all([stdin.abort().catch(() => {}), removeCache()]);
+  })();
+
+  return {
+    // A write fails only when the host has ended, which `ended` reports with the cause.
+    send: (bytes) => void stdin.write(bytes).catch(() => {}),
+    started(): void {
+      hasStarted = true;
+      removeCache();
+    },
+    stop(): Promise<void> {
+      try {
+        child.kill("SIGKILL");
+      } catch {
+        // It has ended already.
+      }
+      return ended;
+    },
+  };
+}
+
+async function forward(
+  stream: ReadableStream<Uint8Array<ArrayBuffer>>,
+  events: TransportEvents,
+): Promise<void> {
+  const reader = stream.getReader();
+  for (let read; !(read = await reader.read()).done;) events.onBytes(read.value);
+}
+
+async function readStart(stream: ReadableStream<Uint8Array>): Promise<string> {
+  let text = "";
+  for await (const chunk of stream) {
+    if (text.length < KEPT_STDERR_CHARACTERS) text += new TextDecoder().decode(chunk);
+  }
+  return text;
+}
+
+function explain(
+  { code, signal }: Deno.CommandStatus,
+  stderr: string,
+  hasStarted: boolean,
+  { memoryMb }: Confinement,
+): Ending {
+  if (code === OUT_OF_MEMORY_EXIT || /out of memory|invalid (table |array )?size/i.test(stderr)) {
+    return { cause: "memory", detail: `ran out of memory (the limit is ${memoryMb} MB)` };
+  }
+  // Once a function has run, what the host printed may hold its secrets.
+  const said = hasStarted ? "" : stderr.trim().split("\n")[0];
+  const how = signal === null ? `exited with code ${code}` : `was killed by ${signal}`;
+  return { cause: "exit", detail: said ? `${how} (${said})` : how };
+}
