@@ -3,7 +3,9 @@ import { Registry } from "prom-client";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
+import { startHooks } from "../hooks/mod.ts";
 import { isUnavailable, openState } from "../postgres/mod.ts";
+import { startRuntime } from "../runtime/mod.ts";
 import { createAccess } from "./access.ts";
 import { createApp } from "./app.ts";
 import { within } from "./deadline.ts";
@@ -52,6 +54,9 @@ export async function startService(
     features.push(feature);
     return started.adopt(feature, () => feature.close());
   };
+  const runtimeSecret = settings.RUNTIME_SECRET;
+  const runtime = mount(await startRuntime({ settings, runtimeSecret, state, log, metrics }));
+  mount(startHooks({ runtime, state, log, metrics }));
   // FEATURES
 
   async function readiness(): Promise<string | undefined> {
@@ -62,7 +67,7 @@ export async function startService(
     features: [...features],
     metrics,
     stopping,
-    countFunctions: () => 0,
+    countFunctions: runtime.count,
     readiness: () =>
       within(READINESS_TIMEOUT_MS, readiness().catch(messageOf), "The database does not answer."),
   }));

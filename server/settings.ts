@@ -13,6 +13,7 @@ import {
   text,
 } from "../foundation/setting.ts";
 import { type ConnectionParameters, parseConnectionString } from "../postgres/mod.ts";
+import { RUNTIME_SETTINGS } from "../runtime/mod.ts";
 import { isLoopback, parseSubnet } from "./addresses.ts";
 import { parseOrigin } from "./cors.ts";
 
@@ -39,6 +40,7 @@ export const SETTINGS = {
   LOG_FORMAT: choice(["json", "text"], undefined),
   SHUTDOWN_DELAY_MS: integer(0, 0, 600_000),
   SHUTDOWN_TIMEOUT_MS: integer(35_000, 0, 3_600_000),
+  ...RUNTIME_SETTINGS,
 };
 
 export type ServerSettings = Settings<typeof SETTINGS> & {
