@@ -1,4 +1,5 @@
 // `deno task test [files and flags of deno test]`: sets up, runs the tests and counts them.
+// With --with-checks, a failure of `deno task check` counts as one more failed test.
 import { stripVTControlCharacters } from "node:util";
 import { HowdahError } from "../../foundation/error.ts";
 import { startCluster } from "./database.ts";
@@ -41,7 +42,12 @@ async function runTests(args, binaries) {
 try {
   await installSystemPackages();
   const chosen = Deno.env.get("HOWDAH_TEST_POSTGRES");
-  if (Deno.args.length > 0) await runTests(Deno.args, chosen ?? "installed");
+  const args = Deno.args.filter((word) => word !== "--with-checks");
+  if (args.length < Deno.args.length) {
+    const check = new Deno.Command(Deno.execPath(), { args: ["task", "check"] }).spawn();
+    if (!(await check.status).success) total.failed++;
+  }
+  if (args.length > 0) await runTests(args, chosen ?? "installed");
   else {
     await runTests(["--parallel", "tests/"], chosen ?? "installed");
     if (chosen === undefined) await runTests(["--parallel", "tests/graphql/"], "embedded");
