@@ -1,0 +1,41 @@
+FROM denoland/deno:bin-2.9.6 AS deno
+
+FROM debian:trixie-slim
+
+# pg_dump must be at least as new as the server, and Debian's own is older than 18.
+RUN apt-get update \
+  && apt-get install --yes --no-install-recommends ca-certificates postgresql-common tini \
+  && /usr/share/postgresql-common/pgdg/apt.postgresql.org.sh -y \
+  && apt-get install --yes --no-install-recommends postgresql-client-18 \
+  && rm -rf /var/lib/apt/lists/* \
+  && useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin howdah \
+  && install -d -o howdah -g howdah -m 0700 /var/backups/postgresql
+COPY --from=deno /deno /usr/local/bin/deno
+
+ENV PATH=/usr/lib/postgresql/18/bin:/usr/local/bin:/usr/bin:/bin
+ENV DENO_DIR=/deno-dir DENO_NO_UPDATE_CHECK=1 DENO_TLS_CA_STORE=system
+
+WORKDIR /app
+COPY deno.json deno.lock main.ts LICENSE ./
+COPY foundation foundation/
+COPY postgres postgres/
+COPY graphql graphql/
+COPY runtime runtime/
+COPY hooks hooks/
+COPY backup backup/
+COPY server server/
+COPY cli cli/
+RUN ["deno", "install", "--frozen", "--entrypoint", "main.ts"]
+
+USER 10001:10001
+EXPOSE 10000
+# tini reaps what a killed pg_dump or function host leaves behind.
+ENTRYPOINT [ \
+  "tini", "--", "deno", "run", "--cached-only", "--frozen", "--no-prompt", \
+  "--allow-net", "--allow-env", "--allow-read", \
+  "--allow-write=/tmp,/var/backups/postgresql", \
+  "--allow-run=deno,pg_dump,pg_dumpall,pg_restore,psql", \
+  "--allow-sys=cpus,gid,homedir,hostname,osRelease,uid,userInfo", \
+  "/app/main.ts" \
+]
+CMD ["serve"]

@@ -1,0 +1,47 @@
+#!/usr/bin/env node
+// The `howdah` command of the npm package: runs the bundle on the Deno that npm installed with it.
+import { spawn } from "node:child_process";
+import { createRequire } from "node:module";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+
+const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"];
+
+function fail(error) {
+  console.error(`Howdah cannot start Deno: ${error.message.split("\n")[0]}`);
+  process.exit(1);
+}
+
+function findDeno() {
+  try {
+    // The package's own command passes on no signal. This finds its binary, install scripts or not.
+    return createRequire(import.meta.url)("deno/install_api.cjs").runInstall();
+  } catch (error) {
+    fail(error);
+  }
+}
+
+const child = spawn(findDeno(), [
+  "run",
+  "--allow-all",
+  "--quiet",
+  // The project that the command is run in must have no say in what it loads.
+  "--no-config",
+  "--no-lock",
+  "--no-npm",
+  "--unstable-worker-options",
+  fileURLToPath(new URL("../dist/main.js", import.meta.url)),
+  ...process.argv.slice(2),
+], {
+  stdio: "inherit",
+  env: { ...process.env, DENO_NO_PACKAGE_JSON: "1", DENO_NO_UPDATE_CHECK: "1" },
+});
+
+for (const signal of SIGNALS) process.on(signal, () => child.kill(signal));
+child.on("error", fail);
+child.on("exit", (code, signal) => {
+  if (signal === null) process.exit(code);
+  process.removeAllListeners(signal);
+  process.exitCode = 1;
+  process.kill(process.pid, signal);
+});
