@@ -110,15 +110,17 @@ export function openState(
 
   async function claimTick(name: string, planned: Date): Promise<boolean> {
     if (await mode() === "memory") return true;
-    // A claim need only outlive the difference between the replicas' clocks.
-    const claimed = await sql`
+    // A claim need only outlive the difference between the replicas' clocks. Under a stricter
+    // default isolation, losing it would be an error.
+    const claimed = await sql.begin("isolation level read committed", (tx) =>
+      tx`
       with expired as (
         delete from howdah.schedule_tick where (name, planned) in (
           select name, planned from howdah.schedule_tick
           where planned < least(now(), ${planned}::timestamptz) - interval '1 hour'
           for update skip locked))
       insert into howdah.schedule_tick (name, planned) values (${name}, ${planned})
-      on conflict do nothing`;
+      on conflict do nothing`);
     return claimed.count === 1;
   }
 

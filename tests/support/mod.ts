@@ -1,6 +1,13 @@
 export { freePort } from "../../postgres/local/cluster.ts";
+export { createCertificates } from "./certificates.ts";
 export { createDatabase, startCluster } from "./database.ts";
+export { startGate } from "./gate.ts";
+export { startPgBouncer } from "./pgbouncer.ts";
 export { ROOT, runCommand, spawnCommand, spawnProgram } from "./process.ts";
+export { stillRunning, withDescendants } from "./process_tree.ts";
+export { SEEDED } from "./seed.ts";
 export { startService, whenServing } from "./service.ts";
+export { which } from "./system_packages.ts";
 export { tempDirectory } from "./temp_directory.ts";
+export { takeBackup, tour, TOUR_SQL } from "./tour.ts";
 export { waitFor } from "./wait_for.ts";

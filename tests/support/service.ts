@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { spawnCommand } from "./process.ts";
 import { waitFor } from "./wait_for.ts";
 
@@ -12,7 +13,9 @@ export async function whenServing(child, secret) {
   const port = () => /Listening on http:\/\/[^"\s]+:(\d+)/.exec(child.output())?.[1];
   const call = (path, init = {}) => {
     const headers = new Headers(init.headers);
-    if (secret && !headers.has("x-runtime-secret")) headers.set("x-runtime-secret", secret);
+    if (secret && !headers.has("x-runtime-secret")) {
+      headers.set("x-runtime-secret", Buffer.from(secret).toString("latin1"));
+    }
     return fetch(`http://127.0.0.1:${port()}${path}`, { ...init, headers });
   };
   const json = async (method, path, body) => {

@@ -10,6 +10,8 @@ const PROGRAMS = [
   { program: "zstd" },
   { program: "openssl" },
   { program: "git" },
+  { program: "curl" },
+  { program: "tini" },
   { program: "npm", brew: "node" },
   { program: "ps", debian: "procps" },
   { program: "chromium" },
