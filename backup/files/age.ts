@@ -1,0 +1,65 @@
+import { Decrypter, Encrypter, generateIdentity, identityToRecipient } from "age-encryption";
+import { messageOf } from "../../foundation/error.ts";
+import { invalidOption } from "../options/configuration.ts";
+import type { Options } from "../options/keys.ts";
+import type { Bytes } from "../program.ts";
+import { Passphrase } from "./age_passphrase.ts";
+import type { Cipher } from "./cipher.ts";
+
+export async function createCipher(options: Options): Promise<Cipher> {
+  const { cipher_pass: pass, cipher_public_key: publicKey, cipher_private_key: privateKey } =
+    options;
+  const encrypter = new Encrypter();
+  const decrypter = new Decrypter();
+  let canDecrypt = Boolean(pass || privateKey);
+  if (privateKey) checkKey("private", () => decrypter.addIdentity(privateKey));
+  if (publicKey) checkKey("public", () => encrypter.addRecipient(publicKey));
+  if (pass) {
+    const passphrase = new Passphrase(pass);
+    decrypter.addIdentity(passphrase);
+    if (!publicKey) encrypter.addRecipient(passphrase);
+  } else if (options.encrypt && options.verify_restore && !privateKey) {
+    // A key that lives only in this process lets it read back what it wrote.
+    const identity = await generateIdentity();
+    encrypter.addRecipient(await identityToRecipient(identity));
+    decrypter.addIdentity(identity);
+    canDecrypt = true;
+  }
+  return {
+    canDecrypt,
+    encrypt: (plain) => through(plain, (stream) => encrypter.encrypt(stream)),
+    async *decrypt(sealed): AsyncGenerator<Uint8Array> {
+      try {
+        yield* through(sealed, (stream) => decrypter.decrypt(stream));
+      } catch (error) {
+        const message = messageOf(error);
+        if (message.startsWith("no identity")) throw new Error("the key or passphrase is wrong");
+        throw /invalid tag/.test(message) ? new Error("it is damaged or cut short") : error;
+      }
+    },
+  };
+}
+
+async function* through(
+  source: Bytes,
+  transform: (stream: ReadableStream<Uint8Array>) => Promise<ReadableStream<Uint8Array>>,
+): AsyncGenerator<Uint8Array> {
+  // The library leaves its input open when it rejects a header.
+  const chunks = (async function* (): AsyncGenerator<Uint8Array> {
+    yield* source;
+  })();
+  try {
+    yield* await transform(ReadableStream.from(chunks));
+  } finally {
+    chunks.return(undefined).catch(() => {});
+  }
+}
+
+/** The library's own errors quote the key. */
+function checkKey(kind: string, add: () => void): void {
+  try {
+    add();
+  } catch {
+    throw invalidOption(`The ${kind} key is not a valid age key: check it for a typing mistake.`);
+  }
+}

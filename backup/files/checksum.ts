@@ -1,0 +1,38 @@
+import { createHash } from "node:crypto";
+
+export async function hashFile(
+  path: string,
+  algorithm: string,
+  signal?: AbortSignal,
+): Promise<string> {
+  const hash = createHash(algorithm);
+  const buffer = new Uint8Array(1024 * 1024);
+  using file = await Deno.open(path);
+  for (let length; (length = await file.read(buffer)) !== null;) {
+    signal?.throwIfAborted();
+    hash.update(buffer.subarray(0, length));
+  }
+  return hash.digest("hex");
+}
+
+export interface Checksum {
+  readonly digest: string;
+  readonly path: string;
+}
+
+/** In the format of `sha256sum`. Our names hold nothing that it would escape. */
+export function formatChecksums(checksums: readonly Checksum[]): string {
+  return checksums.map(({ digest, path }) => `${digest}  ${path}\n`).join("");
+}
+
+/** Returns `undefined` unless `text` holds checksums and nothing else. */
+export function parseChecksums(text: string): Checksum[] | undefined {
+  const checksums: Checksum[] = [];
+  for (const line of text.split("\n")) {
+    if (line.trim() === "") continue;
+    const [, digest, path] = /^\\?([0-9a-f]{40,128}) [ *](.+)$/is.exec(line) ?? [];
+    if (digest === undefined || path === undefined) return undefined;
+    checksums.push({ digest: digest.toLowerCase(), path });
+  }
+  return checksums.length > 0 ? checksums : undefined;
+}

@@ -1,0 +1,15 @@
+import type { Options } from "../options/keys.ts";
+import type { Bytes } from "../program.ts";
+
+/** Encryption in the age format, with the keys of one configuration. */
+export interface Cipher {
+  readonly canDecrypt: boolean;
+  encrypt(plain: Bytes): AsyncGenerator<Uint8Array>;
+  decrypt(sealed: Bytes): AsyncGenerator<Uint8Array>;
+}
+
+/** Returns `undefined` if there is no key. Throws `INVALID_OPTION` for one that is malformed. */
+export async function loadCipher(options: Options): Promise<Cipher | undefined> {
+  if (!options.cipher_pass && !options.cipher_public_key && !options.cipher_private_key) return;
+  return await (await import("./age.ts")).createCipher(options);
+}

@@ -1,0 +1,28 @@
+import type { Feature } from "../foundation/feature.ts";
+import type { BackupServiceOptions } from "./service/service.ts";
+
+export { causeOf } from "./failure.ts";
+export { formatStamp } from "./files/names.ts";
+export {
+  DEFAULT_CONFIG_PATH,
+  defaultConfig,
+  NO_CONFIG,
+  readConfig,
+} from "./options/config_file.ts";
+export { type Configuration, configure, invalidOption } from "./options/configuration.ts";
+export * from "./options/keys.ts";
+export { convertLegacyConfig } from "./options/legacy.ts";
+export { suggest } from "./options/suggest.ts";
+export { readTextFile } from "./options/text_file.ts";
+export { listBackups, type VerifiedSet, verifyBackups } from "./recovery/inspect.ts";
+export { restoreBackup } from "./recovery/restore.ts";
+export { Progress, type ProgressSnapshot } from "./run/progress.ts";
+export type { HookResult } from "./run/report.ts";
+export { type BackupRequest, runBackup } from "./run/run.ts";
+export { BACKUP_SETTINGS } from "./service/settings.ts";
+export { decryptFiles, downloadFiles, listRemote } from "./transfer.ts";
+
+/** The routes and the schedule. Loaded here, so that the commands do not pay for HTTP. */
+export async function startBackups(options: BackupServiceOptions): Promise<Feature> {
+  return await (await import("./service/service.ts")).startService(options);
+}

@@ -1,0 +1,56 @@
+export interface ReportedFile {
+  /** Absent once `delete_uploaded` has removed the local copy. */
+  readonly path?: string;
+  /** The `s3://` URL, once uploaded. */
+  readonly remote?: string;
+  readonly size: number;
+}
+
+/** What became of one database, or of one of the server's own files. */
+export interface SetReport {
+  readonly name: string;
+  readonly kind: "database" | "server";
+  readonly status: "COMPLETED" | "FAILED" | "SKIPPED" | "PLANNED";
+  /** Checksums and createdb.sql first, the dump last. A directory dump is one entry. */
+  readonly files: readonly ReportedFile[];
+  readonly size: number;
+  /** What `verify_restore` compared. */
+  readonly restored?: { readonly tables: number; readonly rows: number };
+  readonly error?: string;
+}
+
+export interface RetentionEntry {
+  readonly path: string;
+  readonly action: "keep" | "delete";
+  readonly reason: string;
+}
+
+export type BackupEvent = "pre-backup" | "post-backup";
+
+export interface HookResult {
+  readonly id: string;
+  readonly ok: boolean;
+  readonly result?: unknown;
+  readonly error?: string;
+  readonly durationMs: number;
+}
+
+/** The outcome of a run, as `--json` prints it. */
+export interface RunReport {
+  readonly id: string;
+  readonly status: "COMPLETED" | "FAILED";
+  readonly dryRun: boolean;
+  readonly timestamp: string;
+  readonly finishedAt: string;
+  readonly databases: readonly string[];
+  readonly sets: readonly SetReport[];
+  readonly size: number;
+  readonly retention: readonly RetentionEntry[];
+  readonly hooks: Partial<Record<BackupEvent, readonly HookResult[]>>;
+  readonly error?: string;
+}
+
+/** Where each file of `sets` is now: its path, or its URL if only the bucket has it. */
+export function locationsOf(sets: readonly SetReport[]): string[] {
+  return sets.flatMap(({ files }) => files.flatMap((file) => file.path ?? file.remote ?? []));
+}

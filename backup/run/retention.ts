@@ -1,0 +1,63 @@
+import type { BackupSet } from "../files/sets.ts";
+import type { Options } from "../options/keys.ts";
+
+export type Policy = Pick<
+  Options,
+  "purge_older_than" | "purge_min_keep" | "keep_daily" | "keep_weekly" | "keep_monthly"
+>;
+
+export interface Decision {
+  readonly set: BackupSet;
+  readonly keep: boolean;
+  readonly reason: string;
+}
+
+/** Each period's name for a time, in the local calendar. Weeks start on Monday. */
+const TIERS = [
+  ["keep_daily", "day", (time: Date): string => dayOf(time, 0)],
+  ["keep_weekly", "week of", (time: Date): string => dayOf(time, (time.getDay() + 6) % 7)],
+  ["keep_monthly", "month", (time: Date): string => dayOf(time, 0).slice(0, 7)],
+] as const;
+
+/**
+ * Decides the fate of one database's sets, given newest first. `current` is the stamp of the set
+ * that this run made, and `now` is when the run began.
+ */
+export function decideRetention(
+  sets: readonly BackupSet[],
+  policy: Policy,
+  { current, now }: { readonly current: string; readonly now: Date },
+): Decision[] {
+  const reasons = new Map<BackupSet, string>();
+  const keep = (set: BackupSet, reason: string): void => {
+    if (!reasons.has(set)) reasons.set(set, reason);
+  };
+  for (const set of sets) {
+    if (set.stamp === current) keep(set, "made by this run");
+    if (policy.purge_min_keep === Infinity) keep(set, "all sets are kept");
+  }
+  const complete = sets.filter((set) => set.complete);
+  for (const set of complete.slice(0, policy.purge_min_keep)) {
+    keep(set, `among the newest ${policy.purge_min_keep}`);
+  }
+  for (const [key, unit, periodOf] of TIERS) {
+    const periods = [...Map.groupBy(complete, (set) => periodOf(set.time))];
+    for (const [period, [newest]] of periods.slice(0, policy[key])) {
+      keep(newest!, `the last of the ${unit} ${period}`);
+    }
+  }
+  for (const set of sets) {
+    const age = now.getTime() - set.time.getTime();
+    if (age <= policy.purge_older_than) keep(set, "not older than the limit");
+  }
+  return sets.map((set) => ({
+    set,
+    keep: reasons.has(set),
+    reason: reasons.get(set) ?? `${set.complete ? "" : "incomplete and "}older than the limit`,
+  }));
+}
+
+function dayOf(time: Date, daysBack: number): string {
+  const day = Date.UTC(time.getFullYear(), time.getMonth(), time.getDate() - daysBack);
+  return new Date(day).toISOString().slice(0, 10);
+}

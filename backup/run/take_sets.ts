@@ -1,0 +1,140 @@
+import { join } from "node:path";
+import { messageOf } from "../../foundation/error.ts";
+import { causeOf } from "../failure.ts";
+import { SERVER_STEMS, type ServerStem } from "../files/names.ts";
+import {
+  type BackupSet,
+  entryOf,
+  mainKey,
+  removeFiles,
+  type SetFile,
+  sizeOf,
+} from "../files/sets.ts";
+import { createLimiter, type Limiter } from "../limiter.ts";
+import type { Run } from "./context.ts";
+import { dumpDatabase, type Dumped } from "./dump.ts";
+import type { Step } from "./progress.ts";
+import type { SetReport } from "./report.ts";
+import { saveServerFile } from "./server_files.ts";
+import { verifyRestore } from "./verify_restore.ts";
+
+export interface Outcome {
+  readonly report: SetReport;
+  readonly set: BackupSet | undefined;
+}
+
+type Target =
+  | { readonly kind: "database"; readonly name: string }
+  | { readonly kind: "server"; readonly name: ServerStem };
+
+export function targetsOf(run: Run, databases: readonly string[]): Target[] {
+  const stems = run.configuration.options.dump_only ? [] : SERVER_STEMS;
+  return [
+    ...stems.map((name): Target => ({ kind: "server", name })),
+    ...databases.map((name): Target => ({ kind: "database", name })),
+  ];
+}
+
+/**
+ * Takes every set, and never rejects: one failure does not stop the others. The server's files are
+ * saved beside the first dump, and a set is uploaded and verified beside the next. `onDumped` is
+ * called as soon as nothing more is read from the server.
+ */
+export async function takeSets(
+  run: Run,
+  targets: readonly Target[],
+  onDumped: () => Promise<void>,
+): Promise<Outcome[]> {
+  const { jobs } = run.configuration.options;
+  const dumping = { database: createLimiter(jobs), server: createLimiter(1) };
+  const finishing = createLimiter(jobs);
+  const dumps = targets.map((target) => dumping[target.kind](() => dump(run, target)));
+  const outcomes = targets.map((target, index) => finish(run, target, dumps[index]!, finishing));
+  await Promise.allSettled(dumps);
+  await onDumped();
+  return await Promise.all(outcomes);
+}
+
+async function dump(run: Run, { kind, name }: Target): Promise<Dumped | undefined> {
+  run.signal.throwIfAborted();
+  if (kind === "database") return await dumpDatabase(run, name);
+  const set = await saveServerFile(run, name);
+  return set && { set };
+}
+
+async function finish(
+  run: Run,
+  { kind, name }: Target,
+  dumping: Promise<Dumped | undefined>,
+  limiter: Limiter,
+): Promise<Outcome> {
+  const { bucket, destination: { store }, log, signal } = run;
+  const options = run.configuration.options;
+  let set: BackupSet | undefined;
+  let uploaded: readonly SetFile[] = [];
+  let deleted = false;
+  let restored: SetReport["restored"];
+  let error: string | undefined;
+  const step = (step: Step): void => {
+    if (kind === "database") run.progress.set(name, step, { size: sizeOf(set?.files ?? []) });
+  };
+  try {
+    const dumped = await dumping;
+    set = dumped?.set;
+    if (dumped) {
+      log.info(`Wrote ${store.locate(mainKey(dumped.set))}`);
+      step("waiting");
+      await limiter(async () => {
+        if (bucket) {
+          step("uploading");
+          uploaded = await upload(run, dumped.set);
+        }
+        if (dumped.counts) {
+          step("verifying");
+          restored = await verifyRestore(run, dumped, run.configuration.optionsFor(name));
+          const { tables, rows } = restored;
+          log.info(`${JSON.stringify(name)} restores: ${rows} rows in ${tables} tables match`);
+        }
+        deleted = options.delete_uploaded;
+        if (deleted) await removeFiles(store, uploaded);
+      });
+    }
+  } catch (thrown) {
+    const label = kind === "database" ? JSON.stringify(name) : name;
+    error = signal.aborted
+      ? messageOf(signal.reason)
+      : `The backup of ${label} failed: ${causeOf(thrown)}.`;
+    if (!signal.aborted) log.error(error);
+  }
+  step(error ? "failed" : "done");
+  const sent = new Set(uploaded);
+  const entries = [...Map.groupBy(set?.files ?? [], entryOf)]
+    .sort(([a], [b]) => Number(a === mainKey(set!)) - Number(b === mainKey(set!)));
+  const files = entries.map(([key, members]) => ({
+    path: deleted && members.every((file) => sent.has(file)) ? undefined : store.locate(key),
+    remote: members.some((file) => sent.has(file)) ? bucket?.locate(key) : undefined,
+    size: sizeOf(members),
+  }));
+  const status = error ? "FAILED" : set ? "COMPLETED" : "SKIPPED";
+  return { set, report: { name, kind, status, files, size: sizeOf(files), restored, error } };
+}
+
+/** The dump goes last, so that a set which is cut short never looks complete in the bucket. */
+async function upload(run: Run, set: BackupSet): Promise<SetFile[]> {
+  const { destination, configuration, log } = run;
+  const bucket = run.bucket!;
+  const files = set.files
+    .filter(({ key }) => !configuration.options.encrypt || /\.age(\.sha\d+)?$/.test(key));
+  let done = 0;
+  try {
+    for (; done < files.length; done++) {
+      await bucket.upload(join(destination.root, files[done]!.key), files[done]!);
+    }
+  } catch (error) {
+    // The one that seemed to fail may have arrived all the same.
+    if (done > 0) await removeFiles(bucket, files.slice(0, done + 1)).catch(() => {});
+    throw error;
+  }
+  log.info(`Uploaded ${bucket.locate(entryOf(files.at(-1)!))}`);
+  return files;
+}

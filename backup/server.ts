@@ -1,0 +1,70 @@
+import type { ReservedSql } from "postgres";
+import {
+  connect,
+  type ConnectionParameters,
+  explainConnectionError,
+  findProgram,
+  type Program,
+  type Sql,
+} from "../postgres/mod.ts";
+
+/** One connection to PostgreSQL, and what it may do. */
+export interface Session extends AsyncDisposable {
+  readonly sql: Sql;
+  readonly parameters: ConnectionParameters;
+  readonly database: string;
+  readonly major: number;
+  readonly standby: boolean;
+  readonly readsPasswords: boolean;
+}
+
+/** Throws `DATABASE_UNAVAILABLE`. The connection is kept for as long as the session. */
+export async function openSession(
+  parameters: ConnectionParameters,
+  signal?: AbortSignal,
+): Promise<Session> {
+  const sql = connect(parameters, { max: 1, max_lifetime: 0, prepare: false });
+  const close = (): Promise<void> => sql.end({ timeout: 0 });
+  const query = sql<Omit<Session, "sql" | "parameters">[]>`
+    select current_database() as database, pg_is_in_recovery() as standby,
+      current_setting('server_version_num')::int / 10000 as major,
+      has_table_privilege('pg_catalog.pg_authid', 'select') as "readsPasswords"`;
+  try {
+    const [facts] = await (signal ? query.signal(signal) : query);
+    return { ...facts!, sql, parameters, [Symbol.asyncDispose]: close };
+  } catch (error) {
+    await close();
+    signal?.throwIfAborted();
+    throw explainConnectionError(error, parameters);
+  }
+}
+
+/** For the current transaction. */
+export async function liftTimeouts(sql: ReservedSql): Promise<void> {
+  await sql`
+    select set_config(name, '0', true) from pg_settings where name in ('statement_timeout',
+      'lock_timeout', 'idle_in_transaction_session_timeout', 'transaction_timeout')`;
+}
+
+/** Finds each of PostgreSQL's programs once. */
+export type Programs = (name: "pg_dump" | "pg_dumpall" | "pg_restore" | "psql") => Promise<Program>;
+
+export function programsFor(binDirectory: string | undefined, minMajor?: number): Programs {
+  const found = new Map<string, Promise<Program>>();
+  return (name) => {
+    // An older psql runs a newer server's scripts well enough.
+    const wanted = { binDirectory, minMajor: name === "psql" ? undefined : minMajor };
+    if (!found.has(name)) found.set(name, findProgram(name, wanted));
+    return found.get(name)!;
+  };
+}
+
+export function quoteName(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+/** Reads the same whatever `standard_conforming_strings` says. */
+export function quoteText(text: string): string {
+  const quoted = `'${text.replace(/['\\]/g, "$&$&")}'`;
+  return text.includes("\\") ? `E${quoted}` : quoted;
+}

@@ -1,0 +1,61 @@
+import type { ProgressSnapshot } from "../run/progress.ts";
+import type { RunReport, SetReport } from "../run/report.ts";
+
+export type JobKind = "backup" | "verify" | "restore";
+export type JobStatus = "IN_PROGRESS" | "COMPLETED" | "FAILED";
+
+/** Long work of the service. Its `detail` is stored, and shown as it is. */
+export interface Job<Detail extends object = object> {
+  readonly id: string;
+  readonly kind: JobKind;
+  /** A backup's own id, or that of the backup which is verified or restored. */
+  readonly backupId: string;
+  readonly status: JobStatus;
+  readonly startedAt: Date;
+  readonly finishedAt: Date | null;
+  readonly error: string | null;
+  readonly detail: Detail;
+}
+
+export interface BackupDetail {
+  readonly projectId: string;
+  readonly type: "MANUAL" | "SCHEDULED";
+  readonly databases: readonly string[];
+  /** A file that was purged has neither `path` nor `remote`. */
+  readonly sets: readonly SetReport[];
+  readonly hooks: RunReport["hooks"];
+  readonly progress?: ProgressSnapshot;
+}
+
+/** One backup may run beside one verification or restore, so neither costs a scheduled backup. */
+export type Lane = "backup" | "recovery";
+
+export function laneOf(kind: JobKind): Lane {
+  return kind === "backup" ? "backup" : "recovery";
+}
+
+/** The sole right to run a job in a lane. */
+export interface Lease extends AsyncDisposable {
+  /** Rejects once the right is lost. */
+  renew(): Promise<void>;
+}
+
+/** The jobs of all replicas, or of this process where there is no database to keep them. */
+export interface JobStore {
+  /** Returns `undefined` while another job of the lane runs. */
+  lease(lane: Lane): Promise<Lease | undefined>;
+  /** Also forgets the oldest jobs of that kind, past `HISTORY`. */
+  insert(job: Job): Promise<void>;
+  /** Returns whether someone has asked to cancel the job. */
+  update(job: Job): Promise<boolean>;
+  /** Asks to cancel what runs for this backup. Returns whether anything does. */
+  requestCancel(backupId: string): Promise<boolean>;
+  /** Newest first. A job whose replica died has become `FAILED`. */
+  backups(filter: { id?: string; limit: number }): Promise<Job<BackupDetail>[]>;
+  /** The newest verification and the newest restore of each of these backups. */
+  followUps(backupIds: readonly string[]): Promise<Job[]>;
+  /** When the newest completed backup began. */
+  lastSuccess(): Promise<Date | undefined>;
+}
+
+export const HISTORY = 1000;

@@ -1,0 +1,101 @@
+import manifest from "../deno.json" with { type: "json" };
+import {
+  causeOf,
+  type Configuration,
+  configure,
+  DEFAULT_CONFIG_PATH,
+  invalidOption,
+  KEY_NAMES,
+  type KeyName,
+  NO_CONFIG,
+  type Options,
+  readConfig,
+} from "../backup/mod.ts";
+import { HowdahError } from "../foundation/error.ts";
+import { type CommandLine, describeFlags, type Flag, parseCommandLine } from "./backup_flags.ts";
+import { openTerminal, printJson, type Terminal } from "./backup_terminal.ts";
+import { stopSignal } from "./stop_signal.ts";
+
+/** What `backup`, `backups`, `verify` and `restore` have in common. */
+export interface BackupCommand {
+  readonly usage: string;
+  readonly flags: readonly Flag[];
+  run(invocation: Invocation): Promise<number>;
+}
+
+export interface Invocation extends CommandLine, Terminal {
+  /** Aborts at SIGINT or SIGTERM. */
+  readonly signal: AbortSignal;
+  /** Reads the configuration file, and lays the flags and `more` over it. */
+  configuration(more?: Partial<Options>): Promise<Configuration>;
+}
+
+/** The options that it takes to reach stored files. */
+export const S3_KEYS = KEY_NAMES.filter((key) => key.startsWith("s3_"));
+export const READING_KEYS: readonly KeyName[] = [
+  "bin_directory",
+  "cipher_pass",
+  "cipher_private_key",
+  ...S3_KEYS,
+  "json",
+];
+
+const COMMON_FLAGS: readonly Flag[] = [
+  { usage: "-c, --config FILE", help: `Configuration file (${DEFAULT_CONFIG_PATH})` },
+  { usage: "--no-config-file", help: "Read no configuration file" },
+  { usage: "-q, --quiet", help: "Log only warnings and errors" },
+  { usage: "-v, --verbose", help: "Log more" },
+  { usage: "-V, --version", help: "Print the version" },
+  { usage: "-?, --help", help: "Print this help" },
+];
+
+/** The exit code is 2 for an unknown flag, and 1 for any other failure. */
+export async function runBackupCommand(args: string[], command: BackupCommand): Promise<number> {
+  const flags = [...command.flags, ...COMMON_FLAGS];
+  let terminal = openTerminal("info");
+  let json = args.includes("--json");
+  try {
+    const line = parseCommandLine(args, flags);
+    const { others } = line;
+    if (others.has("--help") || others.has("--version")) {
+      const help = `Usage: howdah ${command.usage}\n\nOptions:\n${describeFlags(flags)}`;
+      console.log("%s", others.has("--help") ? help : `howdah version ${manifest.version}`);
+      return 0;
+    }
+    if (others.has("--quiet")) terminal = openTerminal("warn");
+    else if (others.has("--verbose")) terminal = openTerminal("debug");
+    return await command.run({
+      ...line,
+      ...terminal,
+      signal: interruption(),
+      async configuration(more): Promise<Configuration> {
+        const path = others.get("--config") ?? DEFAULT_CONFIG_PATH;
+        const file = others.has("--no-config-file") ? NO_CONFIG : await readConfig(path);
+        json = line.options.json ?? file.global.json ?? false;
+        const environment = Deno.env.toObject();
+        return configure({ file, flags: { ...line.options, ...more }, environment });
+      },
+    });
+  } catch (error) {
+    const known = error instanceof HowdahError;
+    const message = known ? error.message : `${causeOf(error)}.`;
+    terminal.log.error(message);
+    if (!known && error instanceof Error) terminal.log.debug(error.stack ?? "");
+    if (json) printJson({ status: "FAILED", error: message, code: known ? error.code : "FAILED" });
+    return known && error.code === "UNKNOWN_FLAG" ? 2 : 1;
+  }
+}
+
+/** The one PATH of a command that takes at most one. */
+export function pathOperand({ operands }: CommandLine): string | undefined {
+  if (operands.length > 1) throw invalidOption(`Give one PATH, not ${operands.length}.`);
+  if (operands[0] === "") throw invalidOption("The PATH is empty.");
+  return operands[0];
+}
+
+function interruption(): AbortSignal {
+  const controller = new AbortController();
+  const stop = (): void => controller.abort(new HowdahError("CANCELLED", "Stopped by a signal."));
+  stopSignal().addEventListener("abort", stop);
+  return controller.signal;
+}
