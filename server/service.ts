@@ -1,10 +1,11 @@
 import type { Hono } from "hono";
 import { Registry } from "prom-client";
+import { startBackups } from "../backup/mod.ts";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
 import { startHooks } from "../hooks/mod.ts";
-import { isUnavailable, openState } from "../postgres/mod.ts";
+import { explainConnectionError, isUnavailable, openState } from "../postgres/mod.ts";
 import { startRuntime } from "../runtime/mod.ts";
 import { createAccess } from "./access.ts";
 import { createApp } from "./app.ts";
@@ -56,11 +57,18 @@ export async function startService(
   };
   const runtimeSecret = settings.RUNTIME_SECRET;
   const runtime = mount(await startRuntime({ settings, runtimeSecret, state, log, metrics }));
-  mount(startHooks({ runtime, state, log, metrics }));
+  const hooks = mount(startHooks({ runtime, state, log, metrics }));
+  const projectId = settings.PROJECT_ID;
+  const onEvent = hooks.fire.bind(hooks);
+  mount(await startBackups({ settings, database, projectId, state, onEvent, log, metrics }));
   // FEATURES
 
   async function readiness(): Promise<string | undefined> {
-    await state.mode();
+    if (await state.mode() === "durable") {
+      await state.sql.unsafe("select").catch((error) => {
+        throw explainConnectionError(error, stateDatabase ?? {});
+      });
+    }
     return undefined;
   }
   mount(createOperations({

@@ -1,3 +1,4 @@
+import { BACKUP_SETTINGS } from "../backup/mod.ts";
 import { HowdahError } from "../foundation/error.ts";
 import { LOG_LEVELS } from "../foundation/log.ts";
 import {
@@ -41,6 +42,7 @@ export const SETTINGS = {
   SHUTDOWN_DELAY_MS: integer(0, 0, 600_000),
   SHUTDOWN_TIMEOUT_MS: integer(35_000, 0, 3_600_000),
   ...RUNTIME_SETTINGS,
+  ...BACKUP_SETTINGS,
 };
 
 export type ServerSettings = Settings<typeof SETTINGS> & {
