@@ -1,0 +1,64 @@
+import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
+import { cp } from "node:fs/promises";
+import {
+  createDatabase,
+  ROOT,
+  spawnProgram,
+  tempDirectory,
+  tour,
+  TOUR_SQL,
+  whenServing,
+} from "../support/mod.ts";
+
+/** Options that start a process as an ordinary user, if we are not one already. */
+export const UNPRIVILEGED = Deno.uid() === 0 ? { uid: 10_001, gid: 10_001 } : {};
+
+/** Runs a program that must succeed, and returns what it printed. */
+export async function succeed(program, args, options) {
+  const { code, stdout, stderr } = await spawnProgram(program, args, options).finished;
+  assert.equal(code, 0, `${program} ${args.join(" ")}\n${stdout}${stderr}`);
+  return stdout;
+}
+
+/** A temporary folder that every user may enter, with `home` for the unprivileged one to write. */
+export async function sharedDirectory() {
+  const directory = await tempDirectory();
+  const home = `${directory.path}/home`;
+  await Deno.chmod(directory.path, 0o755);
+  await Deno.mkdir(home);
+  if (UNPRIVILEGED.uid) await Deno.chown(home, UNPRIVILEGED.uid, UNPRIVILEGED.gid);
+  return { ...directory, home };
+}
+
+/** Makes `target` a repository of the working tree as it is now, committed or not. */
+export async function cloneWorkingTree(target) {
+  const listing = ["ls-files", "-z", "--cached", "--others", "--exclude-standard"];
+  for (const file of (await succeed("git", listing, { cwd: ROOT })).split("\0").filter(Boolean)) {
+    if (existsSync(`${ROOT}/${file}`)) await cp(`${ROOT}/${file}`, `${target}/${file}`);
+  }
+  const git = (...args) =>
+    succeed("git", ["-c", "user.name=test", "-c", "user.email=test@localhost", ...args], {
+      cwd: target,
+    });
+  await git("init");
+  await git("add", "--all");
+  await git("commit", "--no-gpg-sign", "--no-verify", "--message=Test");
+}
+
+/** Holds an installed `serve` to each feature, the console, and a clean end on SIGTERM. */
+export async function checkInstalled(program, args, { env, home, ...options }) {
+  await using database = await createDatabase(TOUR_SQL);
+  const settings = {
+    DATABASE_URL: database.url,
+    RUNTIME_SECRET: "s",
+    HOST: "127.0.0.1",
+    PORT: "0",
+    BACKUP_DIRECTORY: `${home}/backups`,
+  };
+  const child = spawnProgram(program, args, { ...options, env: { ...settings, ...env } });
+  await using service = await whenServing(child, "s");
+  await tour(service);
+  assert.equal(await service.stop(), 0);
+  assert.doesNotMatch(service.output(), /Download|"level":"error"/);
+}

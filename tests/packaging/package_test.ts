@@ -1,0 +1,89 @@
+import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
+import {
+  spawnProgram,
+  stillRunning,
+  waitFor,
+  whenServing,
+  withDescendants,
+} from "../support/mod.ts";
+import {
+  checkInstalled,
+  cloneWorkingTree,
+  sharedDirectory,
+  succeed,
+  UNPRIVILEGED,
+} from "./installation.ts";
+
+let directory, clone, howdah;
+
+async function install(name, source) {
+  const project = `${directory.path}/${name}`;
+  await Deno.mkdir(project);
+  await Deno.writeTextFile(`${project}/package.json`, "{}");
+  await succeed("npm", ["install", "--prefer-offline", source], { cwd: project });
+  return `${project}/node_modules/.bin/howdah`;
+}
+
+/** An ordinary user with a home of their own, and so an empty Deno cache. */
+function asUser(env) {
+  const { home } = directory;
+  const fresh = { HOME: home, DENO_DIR: undefined, XDG_CACHE_HOME: undefined };
+  return { ...UNPRIVILEGED, home, cwd: home, env: { ...fresh, ...env } };
+}
+
+Deno.test.beforeAll(async () => {
+  directory = await sharedDirectory();
+  clone = `${directory.path}/clone`;
+  await cloneWorkingTree(clone);
+  const packed = await succeed("npm", ["pack", "--silent"], { cwd: clone });
+  howdah = await install("from-tarball", `${clone}/${packed.trim().split("\n").at(-1)}`);
+});
+
+Deno.test.afterAll(() => directory[Symbol.asyncDispose]());
+
+Deno.test("installed from a tarball, the command serves GraphQL, runs a function and takes a backup", async () => {
+  await checkInstalled(howdah, ["serve"], asUser());
+});
+
+Deno.test("installed from a git URL, it does the same, with functions in threads too", async () => {
+  const command = await install("from-git", `git+file://${clone}`);
+  await checkInstalled(command, ["serve"], asUser());
+  await checkInstalled(command, ["serve"], asUser({ FUNCTION_ISOLATION: "thread" }));
+});
+
+Deno.test("the command passes on exit codes and errors", async () => {
+  const run = (...args) => spawnProgram(howdah, args, asUser({ PORT: "x" })).finished;
+  assert.equal((await run("backup", "--no-such-flag")).code, 2);
+  assert.deepEqual(await run("serve"), {
+    code: 1,
+    stdout: "",
+    stderr: 'PORT must be a whole number from 0 to 65535, not "x".\n',
+  });
+});
+
+Deno.test("dev works for an ordinary user, and Ctrl-C leaves no process", async () => {
+  const options = { ...asUser({ PORT: "0" }), detached: true };
+  await using service = await whenServing(spawnProgram(howdah, ["dev"], options));
+  const { body } = await service.json("POST", "/graphql", {
+    query: "{ book(limit: 2) { title } }",
+  });
+  assert.equal(body.data.book.length, 2);
+
+  const pidFile = `${directory.home}/.howdah/postgres/data/postmaster.pid`;
+  const processes = await withDescendants(service.pid, parseInt(Deno.readTextFileSync(pidFile)));
+  Deno.kill(-service.pid, "SIGINT");
+  assert.equal((await service.finished).code, 0);
+  assert.ok(!existsSync(pidFile));
+  await waitFor(async () => (await stillRunning(processes)).length === 0);
+});
+
+Deno.test("`deno install`, as the manual gives it, makes a command that works anywhere", async () => {
+  const manual = await Deno.readTextFile(`${clone}/docs/operations.md`);
+  const [, args] = /^deno (install .*)$/m.exec(manual);
+  const root = `${directory.path}/deno-install`;
+  const env = { DENO_INSTALL_ROOT: root };
+  await succeed(Deno.execPath(), args.split(" "), { cwd: clone, env });
+  const PATH = `${Deno.execPath().replace(/\/[^/]+$/, "")}:${Deno.env.get("PATH")}`;
+  await checkInstalled(`${root}/bin/howdah`, ["serve"], { home: root, cwd: root, env: { PATH } });
+});
