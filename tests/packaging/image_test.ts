@@ -58,3 +58,7 @@ Deno.test("the image's command works without root, from a read-only copy and its
     await succeed("chmod", ["-R", "u+w", image]);
   }
 });
+
+Deno.test("libraries are in deno.json, since the image has no package.json and the package is a bundle", () => {
+  assert.equal(npmManifest.dependencies, undefined, "Add it with DENO_NO_PACKAGE_JSON=1 deno add.");
+});
