@@ -20,17 +20,17 @@ export function openChannel(receive: Receive): Channel {
     scope.addEventListener("message", (event) => receive(event.data));
     return { send: post };
   }
-  const { stdin, stdout } = Deno;
+  const write = Deno.stdout.writeSync.bind(Deno.stdout);
   post("the shell has loaded");
-  readAll(stdin, receive);
+  readAll(Deno.stdin.read.bind(Deno.stdin), receive);
   return {
     send(bytes): void {
-      for (let at = 0; at < bytes.length;) at += stdout.writeSync(bytes.subarray(at));
+      for (let at = 0; at < bytes.length;) at += write(bytes.subarray(at));
     },
   };
 }
 
-async function readAll(stdin: typeof Deno.stdin, receive: Receive): Promise<void> {
+async function readAll(read: typeof Deno.stdin.read, receive: Receive): Promise<void> {
   const buffer = new Uint8Array(64 * 1024);
-  for (let size; (size = await stdin.read(buffer)) !== null;) receive(buffer.slice(0, size));
+  for (let size; (size = await read(buffer)) !== null;) receive(buffer.slice(0, size));
 }

@@ -46,7 +46,7 @@ function explainImport(cause: string): string {
   const blocked = /^Blocked by null entry for ".*?([\w:/]+)/.exec(cause);
   if (blocked !== null) return `${blocked[1]} is not available to functions`;
   const refused =
-    /--no-npm|--no-remote|--allow-import|Requires read access|not a dependency|cannot-be-a-base/;
+    /--no-npm|--no-remote|--allow-import|Requires read access|not a dependency|cannot-be-a-base|Unsupported scheme/;
   if (!refused.test(cause)) return cause;
   return "only pure node: modules can be imported, so bundle other dependencies into the code";
 }

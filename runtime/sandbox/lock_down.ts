@@ -1,6 +1,8 @@
 /** What stays of the `Deno` namespace. A member that a later Deno adds is refused until listed. */
 const KEPT = [
   "build",
+  // Its permission is denied, but the node: modules read the few variables that need none.
+  "env",
   "errors",
   "inspect",
   "memoryUsage",
@@ -9,6 +11,9 @@ const KEPT = [
   "pid",
   "resolveDns",
   "startTls",
+  "stderr",
+  "stdin",
+  "stdout",
   "version",
 ];
 
@@ -24,7 +29,17 @@ export function lockDown(exit: (code?: unknown) => never): void {
     };
   const refuseAll = (owner: string, names: string[]): Record<string, unknown> =>
     Object.fromEntries(names.map((name) => [name, refuse(`${owner}.${name}`)]));
-  const stream = (name: string): unknown => refuseAll(name, ["read", "write", "writeSync"]);
+
+  // These carry the protocol. They are disarmed where they are, because Deno's modules hold them.
+  for (const name of ["stdin", "stdout", "stderr"] as const) {
+    const prototype = Object.getPrototypeOf(real[name]);
+    for (const member of ["read", "readSync", "write", "writeSync", "close", "setRaw"]) {
+      Object.defineProperty(prototype, member, { value: refuse(`Deno.${name}`) });
+    }
+    for (const member of ["readable", "writable"]) {
+      Object.defineProperty(prototype, member, { get: refuse(`Deno.${name}`) });
+    }
+  }
 
   const tcpOnly = (options: Deno.ConnectTlsOptions): Deno.ConnectTlsOptions => {
     // Copied, so that a getter cannot show the check one value and Deno another.
@@ -39,11 +54,12 @@ export function lockDown(exit: (code?: unknown) => never): void {
     Deno: {
       ...refuseAll("Deno", Object.keys(real)),
       ...Object.fromEntries(KEPT.map((name) => [name, Reflect.get(real, name)])),
-      env: refuseAll("Deno.env", Object.keys(real.env)),
-      stdin: stream("Deno.stdin"),
-      stdout: stream("Deno.stdout"),
-      stderr: stream("Deno.stderr"),
+      // node:crypto and node:path read these.
       args: [],
+      cwd: () => "/",
+      execPath: () => "deno",
+      mainModule: "file:///function",
+      ppid: 0,
       exit,
       connect: (options: Deno.ConnectOptions) => real.connect(tcpOnly(options)),
       connectTls: (options: Deno.ConnectTlsOptions) => real.connectTls(tcpOnly(options)),
@@ -55,9 +71,10 @@ export function lockDown(exit: (code?: unknown) => never): void {
     },
     // Enough for bundled libraries, which read these on their way to a portable code path.
     process: {
-      ...refuseAll("process", ["abort", "binding", "chdir", "cwd", "getBuiltinModule", "kill"]),
-      stdout: stream("process.stdout"),
-      stderr: stream("process.stderr"),
+      ...refuseAll("process", ["abort", "binding", "chdir", "getBuiltinModule", "kill"]),
+      stdout: printer(console.log),
+      stderr: printer(console.error),
+      cwd: () => "/",
       env: {},
       argv: [],
       versions: {},
@@ -75,4 +92,15 @@ export function lockDown(exit: (code?: unknown) => never): void {
   }
   for (const name of REMOVED) Reflect.deleteProperty(globalThis, name);
   Reflect.deleteProperty(Object.getPrototypeOf(navigator), "locks");
+}
+
+/** A stand-in for a Node stream whose text goes to the function's log. */
+function printer(print: (format: string, text: string) => void): { write(chunk: unknown): true } {
+  return {
+    write(chunk): true {
+      const text = chunk instanceof Uint8Array ? new TextDecoder().decode(chunk) : String(chunk);
+      print("%s", text.replace(/\n$/, ""));
+      return true;
+    },
+  };
 }

@@ -4,6 +4,7 @@ const MIN_LENGTH = 4;
 const MAX_LENGTH = 4096;
 const MAX_REMEMBERED = 1024;
 const SENSITIVE_KEY = /password|secret|token/i;
+const FOREIGN_FRAME = /\n {4}at [^\n]{0,200}?\b(file:\/\/|ext:|node:)[^\n]*/g;
 const SOURCE_URL = /data:application\/typescript;base64,[\w+/=.]*/g;
 
 /**
@@ -33,14 +34,14 @@ export class Mask {
     }
   }
 
-  /** Also writes the function's id for the URL in stack traces, which holds all of its code. */
+  /** Also tidies stack traces: only the function's frames, with its id for the URL of its code. */
   apply(text: string): string {
     const found = [this.#secrets, ...this.#credentials.values()]
       .flatMap((values) => values.filter((value) => text.includes(value)))
       // One value may contain another.
       .sort((a, b) => b.length - a.length);
     return found.reduce((masked, value) => masked.replaceAll(value, MASK), text)
-      .replace(SOURCE_URL, this.#id);
+      .replace(FOREIGN_FRAME, "").replace(SOURCE_URL, this.#id);
   }
 }
 

@@ -144,9 +144,7 @@ export class Shell {
 
 function logThrown(thrown: unknown, message: string): void {
   try {
-    const stack = thrown instanceof Error ? thrown.stack ?? message : message;
-    // The frames of the shell tell the function's author nothing.
-    console.error("%s", stack.replace(/\n +at .*\bfile:\/\/.*/g, ""));
+    console.error("%s", thrown instanceof Error ? thrown.stack ?? message : message);
   } catch {
     // The function replaced its console, or threw a value whose getters throw.
   }

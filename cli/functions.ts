@@ -1,0 +1,69 @@
+import { escapeControls } from "../foundation/log.ts";
+import { clientCommand, idSegment, runClient } from "./client_command.ts";
+import { callService } from "./service_client.ts";
+
+interface Triggers {
+  readonly hookType: string[];
+  readonly projectId: string | null;
+  readonly schedule: string | null;
+  readonly public: boolean;
+}
+
+type Script = Triggers & { id: string; version: number; invocations: number; lastInvoked?: string };
+type Version = Triggers & { version: number; current: boolean; deployedAt: string };
+
+export function run(args: string[]): Promise<number> {
+  const command = clientCommand("functions", "List the deployed functions, or manage one.")
+    .option("--json", "print the service's answer as JSON");
+  const show = <T>(answer: unknown, describe: (answer: T) => string): void =>
+    console.log("%s", command.opts().json ? JSON.stringify(answer) : describe(answer as T));
+
+  command.command("list", { isDefault: true }).description("list the functions (the default)")
+    .action(async () => show(await callService("GET", "/scripts"), describeScripts));
+  command.command("versions <id>").description("list the versions of a function")
+    .action(async (id: string) =>
+      show(await callService("GET", `/scripts/${idSegment(id)}/versions`), describeVersions)
+    );
+  command.command("rollback <id> <version>").description("make an earlier version current")
+    .action(async (id: string, version: string) => {
+      const path = `/scripts/${idSegment(id)}/rollback`;
+      const answer = await callService("POST", path, { version: Number(version) });
+      show(answer, () => `${id} is at version ${version}`);
+    });
+  command.command("delete <id>").description("delete a function and all its versions")
+    .action(async (id: string) =>
+      show(await callService("DELETE", `/delete/${idSegment(id)}`), () => `Deleted ${id}`)
+    );
+  return runClient(command, args);
+}
+
+function describeScripts({ scripts }: { scripts: Script[] }): string {
+  if (scripts.length === 0) return 'No functions yet: add one with "howdah deploy FILE".';
+  return table(
+    ["ID", "VERSION", "CALLS", "LAST CALL", "TRIGGERS"],
+    scripts.map((s) => [s.id, s.version, s.invocations, s.lastInvoked ?? "-", triggersOf(s)]),
+  );
+}
+
+function describeVersions({ versions }: { versions: Version[] }): string {
+  return table(
+    ["VERSION", "DEPLOYED", "TRIGGERS"],
+    versions.map((
+      v,
+    ) => [`${v.version}${v.current ? " (current)" : ""}`, v.deployedAt, triggersOf(v)]),
+  );
+}
+
+function triggersOf({ hookType, projectId, schedule, public: isPublic }: Triggers): string {
+  const hooks = hookType.map((event) => projectId === null ? event : `${event} of ${projectId}`);
+  const others = [schedule !== null && `cron "${schedule}"`, isPublic && "public"];
+  return [...hooks, ...others].filter(Boolean).join(", ") || "-";
+}
+
+function table(heading: string[], rows: (string | number)[][]): string {
+  const cells = [heading, ...rows].map((row) => row.map((cell) => escapeControls(String(cell))));
+  const widths = heading.map((_, column) => Math.max(...cells.map((row) => row[column]!.length)));
+  return cells
+    .map((row) => row.map((cell, column) => cell.padEnd(widths[column]!)).join("  ").trimEnd())
+    .join("\n");
+}
