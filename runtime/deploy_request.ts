@@ -26,7 +26,10 @@ function wholeNumber({ min, max }: { min: number; max: number }): z.ZodNumber {
 }
 
 export const projectIdSchema = z.string("must be given, as text").min(1, "must not be empty")
-  .max(256, "must be at most 256 characters").regex(/^[^\0]*$/, "must not hold a NUL character");
+  .max(256, "must be at most 256 characters").regex(
+    /^[^\p{Cc}\p{Cs}]*$/u,
+    "must hold only printable characters",
+  );
 
 export const deploySchema = z.strictObject({
   id: z.string(ID_RULE).regex(ID, ID_RULE),
@@ -44,7 +47,9 @@ export const deploySchema = z.strictObject({
     .describe("The only hosts that the function may reach, within ALLOWED_HOSTS"),
   timeoutMs: wholeNumber(TIMEOUT_MS).nullish(),
   memoryMb: wholeNumber(MEMORY_MB).nullish(),
-  schedule: z.string().max(256).nullish().describe("A cron line"),
+  schedule: z.string().max(256).regex(/^[\t -~]*$/, "must be a cron line").nullish().describe(
+    "A cron line",
+  ),
   public: z.boolean("must be true or false").nullish().describe("Callable without the secret"),
 });
 

@@ -3,8 +3,7 @@ import { BlockList, isIPv4, isIPv6 } from "node:net";
 export const HOST_RULE_FORMS =
   "a host name, *.domain, IP address or IPv4 range, such as api.example.com:443 or 10.0.0.0/8";
 
-const NAME =
-  /^(\*\.)?([a-z0-9_]([a-z0-9_-]{0,61}[a-z0-9_])?\.)*[a-z_]([a-z0-9_-]{0,61}[a-z0-9_])?$/;
+const LABEL = /^(?!-)[a-z0-9_-]{1,63}(?<!-)$/;
 
 /** A rule as Deno's `--allow-net` and `--deny-net` take it, or `undefined` if `text` is none. */
 export function parseHostRule(text: string): string | undefined {
@@ -13,13 +12,14 @@ export function parseHostRule(text: string): string | undefined {
   if (port !== undefined && (Number(port) < 1 || Number(port) > 65535)) return undefined;
   const suffix = port === undefined ? "" : `:${Number(port)}`;
   if (host.startsWith("[")) {
-    const address = host.endsWith("]") ? URL.parse(`http://${host}`)?.hostname : undefined;
+    const isAddress = host.endsWith("]") && isIPv6(host.slice(1, -1));
+    const address = isAddress ? URL.parse(`http://${host}`)?.hostname : undefined;
     return address === undefined ? undefined : address + suffix;
   }
   const range = /^(.*)\/(\d|[12]\d|3[0-2])$/.exec(host);
   if (range !== null) return isIPv4(range[1]!) && port === undefined ? host : undefined;
   const name = host.replace(/\.$/, "");
-  return isIPv4(name) || (name.length <= 253 && NAME.test(name)) ? name + suffix : undefined;
+  return isIPv4(name) || isName(name.replace(/^\*\./, "")) ? name + suffix : undefined;
 }
 
 /** The rules that allow just what both lists allow. `undefined` stands for any host. */
@@ -29,6 +29,12 @@ export function narrowHosts(
 ): readonly string[] | undefined {
   if (outer === undefined || inner === undefined) return outer ?? inner;
   return [...new Set(inner.flatMap((a) => outer.flatMap((b) => overlap(a, b))))];
+}
+
+/** A name that ends in a number would be read as an IPv4 address. */
+function isName(name: string): boolean {
+  return name.length <= 253 && name.split(".").every((label) => LABEL.test(label)) &&
+    !/(^|\.)(\d+|0x[\da-f]*)$/.test(name);
 }
 
 function overlap(first: string, second: string): string[] {

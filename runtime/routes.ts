@@ -38,10 +38,10 @@ export function createRoutes(parts: RouteParts): Hono<HttpEnv> {
     const deployed = registry.peek(id) ??
       await (admin ? registry.find(id) : registry.find(id).catch(() => undefined));
     const isAllowed = (): boolean => admin || deployed?.current.options.public === true;
-    if (!isAllowed()) return c.json({ error: "forbidden" }, 403);
+    if (!isAllowed()) throw forbidden();
     const call = await callOf(c.req.raw, c.get("requestId"), runtimeSecret);
     // The body may have been held back until a version that is not public was deployed.
-    if (!isAllowed()) return c.json({ error: "forbidden" }, 403);
+    if (!isAllowed()) throw forbidden();
     return responseOf(await deployed!.invoke(call));
   });
 
@@ -106,6 +106,10 @@ export function createRoutes(parts: RouteParts): Hono<HttpEnv> {
   });
 
   return routes;
+}
+
+function forbidden(): HowdahError {
+  return new HowdahError("FORBIDDEN", "forbidden", { status: 403 });
 }
 
 function addressOf({ id, version }: Current): object {

@@ -2,7 +2,11 @@
 export interface Channel {
   /** Has left the Worker on return, so a line logged just before a crash is not lost. */
   send(bytes: Uint8Array<ArrayBuffer>): void;
+  /** Function code is about to run, so the host, if there is one, should watch more closely. */
+  alert(): void;
 }
+
+const ALERT_EVERY_MS = 1000;
 
 type Receive = (bytes: Uint8Array<ArrayBuffer>) => void;
 
@@ -18,12 +22,19 @@ export function openChannel(receive: Receive): Channel {
   const post = scope.postMessage.bind(scope);
   if (scope.name === "messages") {
     scope.addEventListener("message", (event) => receive(event.data));
-    return { send: post };
+    return { send: post, alert(): void {} };
   }
   const write = Deno.stdout.writeSync.bind(Deno.stdout);
   post("the shell has loaded");
   readAll(Deno.stdin.read.bind(Deno.stdin), receive);
+  const { now } = Date;
+  let alertedAt = 0;
   return {
+    alert(): void {
+      if (Math.abs(now() - alertedAt) < ALERT_EVERY_MS) return;
+      alertedAt = now();
+      post("the function is active");
+    },
     send(bytes): void {
       for (let at = 0; at < bytes.length;) at += write(bytes.subarray(at));
     },

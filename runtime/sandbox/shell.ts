@@ -55,7 +55,9 @@ export class Shell {
 
   #receive(bytes: Uint8Array<ArrayBuffer>): void {
     let flushedAt = this.#now();
-    for (const frame of this.#reader.push(bytes)) {
+    const frames = this.#reader.push(bytes);
+    if (frames.some(({ kind }) => kind !== Kind.ping)) this.#channel.alert();
+    for (const frame of frames) {
       if (this.#exited) return;
       if (frame.kind === Kind.call) this.#call(frame);
       else if (frame.kind === Kind.ping) this.#send(Kind.pong, frame.id);

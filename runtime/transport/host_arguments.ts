@@ -34,7 +34,10 @@ const IMPORT_MAP = JSON.stringify({
 });
 
 /** The command line of a host. It holds nothing about the function but its limits. */
-export function hostArguments({ memoryMb, allowedHosts, deniedHosts }: Confinement): string[] {
+export function hostArguments(
+  { memoryMb, allowedHosts, deniedHosts }: Confinement,
+  cache: string,
+): string[] {
   const list = (flag: string, items: readonly string[]): string[] =>
     // Deno reads two commas as a comma within an item.
     items.length === 0 ? [] : [`${flag}=${items.map((item) => item.replaceAll(",", ",,"))}`];
@@ -52,9 +55,11 @@ export function hostArguments({ memoryMb, allowedHosts, deniedHosts }: Confineme
     ...(allowedHosts === undefined ? ["--allow-net"] : list("--allow-net", allowedHosts)),
     ...list("--deny-net", deniedHosts),
     ...list("--allow-read", [fileURLToPath(new URL(".", WORKER_URL))]),
+    ...list("--allow-write", [cache]),
     `--import-map=data:application/json,${IMPORT_MAP}`,
     HOST_URL.href,
     WORKER_URL.href,
+    cache,
     String(memoryMb),
     String(Deno.pid),
   ];

@@ -6,13 +6,13 @@ const KEPT_STDERR_CHARACTERS = 4096;
 
 /** A Worker in a host process of its own, which can be killed whatever the function does. */
 export function startProcess(confinement: Confinement, events: TransportEvents): Transport {
-  // Deno needs a cache folder to start. It is removed before the host is given any code.
+  // Deno needs a cache folder to start. The host removes it, unless it dies before it can.
   const cache = Deno.makeTempDirSync({ prefix: "howdah-host-" });
   const removeCache = (): Promise<void> => Deno.remove(cache, { recursive: true }).catch(() => {});
   let child: Deno.ChildProcess;
   try {
     child = new Deno.Command(Deno.execPath(), {
-      args: hostArguments(confinement),
+      args: hostArguments(confinement, cache),
       cwd: "/",
       clearEnv: true,
       env: {
@@ -48,7 +48,6 @@ export function startProcess(confinement: Confinement, events: TransportEvents):
     send: (bytes) => void stdin.write(bytes).catch(() => {}),
     started(): void {
       hasStarted = true;
-      removeCache();
     },
     stop(): Promise<void> {
       try {

@@ -21,7 +21,7 @@ export interface TransportEvents {
 /** A running Worker shell and the stream of bytes to it. */
 export interface Transport {
   send(bytes: Uint8Array<ArrayBuffer>): void;
-  /** The shell has loaded, so what it needed to start can go. */
+  /** The shell has loaded, and may be given a function from now on. */
   started(): void;
   /** Ends the Worker, and resolves once nothing of it is left. */
   stop(): Promise<void>;

@@ -1,0 +1,219 @@
+import assert from "node:assert/strict";
+import { createDatabase, tempDirectory, waitFor } from "../support/mod.ts";
+import { assertFails, COUNTER, hostsOf, isRunning, startFunctions, startGate } from "./support.ts";
+
+const stack = new AsyncDisposableStack();
+let s, temporary;
+let neighbourCalls = 0;
+
+Deno.test.beforeAll(async () => {
+  const setup = "create table note (id int primary key); insert into note values (7)";
+  const database = stack.use(await createDatabase(setup));
+  temporary = stack.use(await tempDirectory()).path;
+  s = stack.use(
+    await startFunctions({
+      DATABASE_URL: database.url,
+      FUNCTION_SPARE_HOSTS: 0,
+      FUNCTION_MEMORY_MB: 64,
+      TMPDIR: temporary,
+    }),
+  );
+  await s.deploy("neighbour", COUNTER);
+});
+Deno.test.afterAll(() => stack.disposeAsync());
+
+async function assertOthersWork() {
+  assert.equal(await s.call("neighbour"), ++neighbourCalls);
+  const { body } = await s.json("POST", "/graphql", { query: "{ note { id } }" });
+  assert.deepEqual(body, { data: { note: [{ id: 7 }] } });
+}
+
+/** Deploys a function that misbehaves on request, and otherwise names its process. */
+async function deployVillain(misdeed, fields) {
+  const code =
+    `async function handler({ misbehave }) { if (misbehave) { ${misdeed} } return Deno.pid; }`;
+  await s.deploy("villain", code, fields);
+  const pid = await s.call("villain");
+  return {
+    pid,
+    async [Symbol.asyncDispose]() {
+      await s.remove("villain");
+      await waitFor(async () => (await hostsOf(s)).length === 1, "only the neighbour's host");
+    },
+  };
+}
+
+/** Makes the call that misbehaves, and checks on the rest of the service for as long as it runs. */
+async function misbehave() {
+  let answer;
+  const answered = s.tryCall("villain", { misbehave: true }).then((given) => answer = given);
+  while (answer === undefined) {
+    await assertOthersWork();
+    await Promise.race([answered, new Promise((resolve) => setTimeout(resolve, 50))]);
+  }
+  return answer;
+}
+
+async function assertReplaced({ pid }) {
+  assert.notEqual(await s.call("villain"), pid);
+  await waitFor(async () => !await isRunning(pid), "the old host to end");
+  await assertOthersWork();
+}
+
+const LOOPS = {
+  "a busy loop": "while (true) {}",
+  "an endless microtask loop": "while (true) await null;",
+  "an endless flood of logs": "while (true) console.log('x'.repeat(100));",
+};
+for (const [name, misdeed] of Object.entries(LOOPS)) {
+  Deno.test(`${name} times out, its host is killed, and the next call works`, async () => {
+    await using villain = await deployVillain(misdeed, { timeoutMs: 1000 });
+    assertFails(await misbehave(), 504, "EXECUTION_TIMEOUT", "Execution timeout (1s)");
+    await assertReplaced(villain);
+    assert.equal(
+      (await s.lines("villain")).at(-1),
+      "The function was stuck in a loop and was stopped.",
+    );
+  });
+}
+
+const BOMBS = {
+  "a heap bomb": "const all = []; while (true) all.push(new Array(10_000).fill(0.5));",
+  "an ArrayBuffer bomb": "const all = []; while (true) all.push(new Uint8Array(1e6).fill(1));",
+  "one huge ArrayBuffer": "new Uint8Array(1e9).fill(1); await new Promise(() => {});",
+};
+for (const [name, misdeed] of Object.entries(BOMBS)) {
+  Deno.test(`${name} fails its call for lack of memory, and the next call works`, async () => {
+    await using villain = await deployVillain(`console.log("about to"); ${misdeed}`);
+    const message = "The function ran out of memory (the limit is 64 MB).";
+    assertFails(await misbehave(), 500, "OUT_OF_MEMORY", message);
+    await assertReplaced(villain);
+    assert.deepEqual(await s.lines("villain"), ["about to", message]);
+  });
+}
+
+Deno.test("memoryMb gives a function the room that the default denies it", async () => {
+  const misdeed =
+    "globalThis.kept = Array.from({ length: 1500 }, () => new Array(10_000).fill(0.5));";
+  await using villain = await deployVillain(misdeed, { memoryMb: 256 });
+  assert.equal((await misbehave()).body, villain.pid);
+  await s.deploy("villain", (await s.get("/scripts/villain")).code, { memoryMb: null });
+  assertFails(await misbehave(), 500, "OUT_OF_MEMORY", /64 MB/);
+});
+
+Deno.test("garbage does not count against a function's memory", async () => {
+  const misdeed = `for (let n = 0; n < 100; n++) {
+    new Uint8Array(5e6).fill(1);
+    JSON.parse(JSON.stringify(Array.from({ length: 5000 }, (_, id) => ({ id }))));
+    await new Promise((resolve) => setTimeout(resolve));
+  }`;
+  await using villain = await deployVillain(misdeed);
+  assert.equal((await misbehave()).body, villain.pid);
+});
+
+Deno.test("Deno.exit fails its call with the exit code, and the next call works", async () => {
+  await using villain = await deployVillain("Deno.exit(9);");
+  assertFails(await misbehave(), 500, "FUNCTION_CRASHED", "The function exited with code 9.");
+  await assertReplaced(villain);
+});
+
+const REFUSED = {
+  "killing its own process": [
+    "Deno.kill(Deno.pid, 'SIGKILL');",
+    "FUNCTION_ERROR",
+    /Deno.kill is not/,
+  ],
+  "a flood of messages": ["while (true) postMessage('x');", "FUNCTION_ERROR", /postMessage is not/],
+  "a circular result": ["const a = []; a.push(a); return a;", "INVALID_RESULT", /circular/],
+  "a result that is too large": ["return 'x'.repeat(7e6);", "RESULT_TOO_LARGE", /limit/],
+};
+for (const [name, [misdeed, code, message]] of Object.entries(REFUSED)) {
+  Deno.test(`${name} fails its call and does not even cost the Worker`, async () => {
+    await using villain = await deployVillain(misdeed);
+    assertFails(await misbehave(), 500, code, message);
+    assert.equal(await s.call("villain"), villain.pid);
+    await assertOthersWork();
+  });
+}
+
+Deno.test("a host that is killed fails its pending calls with the signal", async () => {
+  using gate = startGate();
+  await using villain = await deployVillain(`await fetch("${gate.url}");`);
+  const pending = [misbehave(), s.tryCall("villain", { misbehave: true })];
+  await waitFor(() => gate.requests.length === 2);
+  Deno.kill(villain.pid, "SIGKILL");
+  for (const answer of await Promise.all(pending)) {
+    assertFails(answer, 500, "FUNCTION_CRASHED", "The function was killed by SIGKILL.");
+  }
+  await assertReplaced(villain);
+});
+
+Deno.test("a loop that begins in a timer is stopped although no call waits for it", async () => {
+  const misdeed = "setTimeout(() => { while (true) {} }, 10);";
+  await using villain = await deployVillain(misdeed, { timeoutMs: 1000 });
+  assert.equal((await misbehave()).status, 200);
+  await waitFor(async () => !await isRunning(villain.pid), "the host to end");
+  await assertReplaced(villain);
+});
+
+Deno.test("code that loops as it loads is refused, and leaves no process", async () => {
+  const answer = await s.tryDeploy("spinner", "while (true) {}", { timeoutMs: 1 });
+  assertFails(answer, 400, "INVALID_CODE", /top level did not finish within 3s/);
+  await waitFor(async () => (await hostsOf(s)).length === 1);
+});
+
+Deno.test("delete ends a Worker at once, even in a busy loop", async () => {
+  const code = "export default () => { console.log(Deno.pid); while (true) {} };";
+  await s.deploy("spinner", code, { timeoutMs: 600_000 });
+  const spinning = s.tryCall("spinner");
+  const pid = Number(await waitFor(async () => (await s.lines("spinner"))[0]));
+  await s.remove("spinner");
+  assertFails(await spinning, 503, "FUNCTION_STOPPED", "The function was deleted.");
+  await waitFor(async () => !await isRunning(pid), "the host to end");
+});
+
+Deno.test("repeated crashes back off, until a new version is deployed", async () => {
+  await using _villain = await deployVillain("Deno.exit(1);");
+  const answers = [];
+  while (answers.length < 12 && answers.at(-1)?.status !== 503) {
+    answers.push(await s.tryCall("villain", { misbehave: true }));
+  }
+  assert.deepEqual(answers.slice(0, 4).map(({ status }) => status), [500, 500, 500, 500]);
+  const message =
+    /crashed \d+ times in a row and restarts in \d+s\. The function exited with code 1/;
+  assertFails(answers.at(-1), 503, "FUNCTION_BACKING_OFF", message);
+  assert.match(
+    await s.metrics(),
+    /howdah_function_crashes_total\{function="villain",cause="exit"\} \d/,
+  );
+  await s.deploy("villain", COUNTER);
+  assert.equal(await s.call("villain"), 1);
+});
+
+Deno.test("npm packages and the node: modules that reach the system cannot be imported", async () => {
+  const refusals = {
+    "npm:pluralize": /only pure node: modules/,
+    "node:fs": /node:fs is not available to functions \(line 1/,
+    "worker_threads": /worker_threads is not available/,
+    "node:net": /node:net is not available/,
+    "node:process": /node:process is not available/,
+  };
+  for (const [name, message] of Object.entries(refusals)) {
+    const answer = await s.tryDeploy("importer", `import * as m from "${name}"; export default m;`);
+    assertFails(answer, 400, "INVALID_CODE", message);
+  }
+  await using _villain = await deployVillain("await import('node:' + 'child_process');");
+  assertFails(await misbehave(), 500, "FUNCTION_ERROR", /node:child_process/);
+});
+
+Deno.test("a host has none of the service's environment and keeps nothing on disk", async () => {
+  const misdeed = "await import('data:application/typescript,export const a: number = 1');";
+  await using villain = await deployVillain(misdeed);
+  assert.equal((await misbehave()).status, 200);
+  await waitFor(() => [...Deno.readDirSync(temporary)].length === 0, "an empty folder");
+  const environment = Deno.build.os === "darwin" ? ["-Eww"] : ["eww"];
+  const args = [...environment, "-o", "command=", "-p", String(villain.pid)];
+  const shown = new TextDecoder().decode((await new Deno.Command("ps", { args }).output()).stdout);
+  assert.match(shown, /NO_COLOR=1/);
+  assert.doesNotMatch(shown, /DATABASE_URL|PATH=|HOME=/);
+});

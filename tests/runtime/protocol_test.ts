@@ -1,0 +1,102 @@
+import assert from "node:assert/strict";
+import fc from "fast-check";
+import { Instance } from "../../runtime/instance.ts";
+import { Link } from "../../runtime/link.ts";
+import { FrameReader, FrameWriter, Kind } from "../../runtime/sandbox/protocol.ts";
+
+Deno.test("frames survive being cut anywhere", () => {
+  const frame = fc.record({
+    kind: fc.constantFrom(...Object.values(Kind)),
+    id: fc.nat(0x3fffffff),
+    head: fc.string({ unit: "binary" }),
+    body: fc.oneof(fc.uint8Array(), fc.nat(40_000).map((size) => "é".repeat(size))),
+  });
+  const cuts = fc.array(
+    fc.oneof(fc.integer({ min: 1, max: 20 }), fc.integer({ min: 1, max: 70_000 })),
+  );
+  fc.assert(
+    fc.property(fc.array(frame), cuts, (frames, sizes) => {
+      const writer = new FrameWriter();
+      for (const { kind, id, head, body } of frames) writer.add(kind, id, `[${head}`, body);
+      const bytes = writer.take();
+      const reader = new FrameReader(Infinity);
+      let at = 0;
+      const read = [...sizes, bytes.length].flatMap((n) => reader.push(bytes.slice(at, at += n)));
+      assert.deepEqual(
+        read,
+        frames.map((f) => ({
+          ...f,
+          head: `[${f.head}`,
+          body: new Uint8Array(Buffer.from(f.body)),
+        })),
+      );
+    }),
+    { seed: 1, numRuns: 200 },
+  );
+});
+
+/** An instance whose host is the test, with one call in flight. Its id is 2, after the load's. */
+async function withLyingHost() {
+  let events;
+  const host = { stopped: false, lines: [] };
+  const link = new Link((_, given) => {
+    events = given;
+    return { send() {}, started() {}, stop: () => Promise.resolve(host.stopped = true) };
+  });
+  host.write = (bytes) => events.onBytes(bytes);
+  host.say = (...frame) => {
+    const writer = new FrameWriter();
+    writer.add(...frame);
+    host.write(writer.take());
+  };
+  const instance = new Instance(link, 30_000, {
+    onLog: (_, line) => host.lines.push(line),
+    onCrash() {},
+  });
+  host.say(Kind.started, 0);
+  const loaded = instance.load({ id: "liar", secrets: {} }, "");
+  await link.started;
+  host.say(Kind.result, 1);
+  await loaded;
+  host.call = instance.call({ head: { requestId: "r" }, body: new Uint8Array() });
+  return Object.assign(host, { [Symbol.dispose]: () => instance.retire() });
+}
+
+Deno.test("a host that announces an oversized frame is ended before it is read", async () => {
+  using host = await withLyingHost();
+  host.write(new Uint8Array(16).fill(255));
+  await assert.rejects(host.call, { message: "The function sent a message that is too large." });
+  assert.ok(host.stopped);
+});
+
+Deno.test("a host that sends an unknown kind of frame is ended", async () => {
+  using host = await withLyingHost();
+  host.say(99, 2);
+  await assert.rejects(host.call, { code: "FUNCTION_CRASHED", message: /unknown kind/ });
+  assert.ok(host.stopped);
+});
+
+Deno.test("a host that floods the service with logs, pongs or stray replies is ended", async () => {
+  for (const kind of [Kind.log, Kind.pong, Kind.result]) {
+    using host = await withLyingHost();
+    for (let sent = 0; sent < 500_000 && !host.stopped; sent++) host.say(kind, 7, "info", "x");
+    await assert.rejects(host.call, { message: "The function sent too many messages." });
+  }
+});
+
+Deno.test("a host cannot choose an error's status, send a bad header or log a long line", async () => {
+  const lies = [
+    [Kind.failure, "DATABASE_UNAVAILABLE", "FUNCTION_ERROR"],
+    [Kind.failure, "constructor", "FUNCTION_ERROR"],
+    [Kind.response, "not JSON", "INVALID_RESULT"],
+    [Kind.response, '{"status":101,"headers":[]}', "INVALID_RESULT"],
+    [Kind.response, '{"status":200,"headers":[["a","b\\r\\nc: d"]]}', "INVALID_RESULT"],
+  ];
+  for (const [kind, head, code] of lies) {
+    using host = await withLyingHost();
+    host.say(Kind.log, 0, "info", "x".repeat(100_000));
+    host.say(kind, 2, head, "message");
+    await assert.rejects(host.call, { code, status: 500 });
+    assert.equal(Buffer.byteLength(host.lines[0]), 4096);
+  }
+});
