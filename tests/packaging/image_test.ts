@@ -51,7 +51,7 @@ Deno.test("the image's command works without root, from a read-only copy and its
   try {
     const [init, ...args] = [...JSON.parse(ENTRYPOINT[0]), ...JSON.parse(CMD[0])]
       .map((word) => word.startsWith(WORKDIR[0]) ? join(image, word) : word);
-    const options = { ...UNPRIVILEGED, home: directory.home, cwd: app };
+    const options = { ...UNPRIVILEGED, cwd: app };
     // Outside a container tini is not process 1, and reaps only if asked.
     await checkInstalled(which(init), args, { ...options, env: { ...env, TINI_SUBREAPER: "1" } });
   } finally {

@@ -29,7 +29,7 @@ async function install(name, source) {
 function asUser(env) {
   const { home } = directory;
   const fresh = { HOME: home, DENO_DIR: undefined, XDG_CACHE_HOME: undefined };
-  return { ...UNPRIVILEGED, home, cwd: home, env: { ...fresh, ...env } };
+  return { ...UNPRIVILEGED, cwd: home, env: { ...fresh, ...env } };
 }
 
 Deno.test.beforeAll(async () => {
@@ -85,5 +85,5 @@ Deno.test("`deno install`, as the manual gives it, makes a command that works an
   const env = { DENO_INSTALL_ROOT: root };
   await succeed(Deno.execPath(), args.split(" "), { cwd: clone, env });
   const PATH = `${Deno.execPath().replace(/\/[^/]+$/, "")}:${Deno.env.get("PATH")}`;
-  await checkInstalled(`${root}/bin/howdah`, ["serve"], { home: root, cwd: root, env: { PATH } });
+  await checkInstalled(`${root}/bin/howdah`, ["serve"], { cwd: root, env: { PATH } });
 });
