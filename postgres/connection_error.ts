@@ -35,12 +35,15 @@ interface Failure {
   code?: unknown;
   severity?: unknown;
   syscall?: unknown;
+  routine?: unknown;
 }
 
 /** Whether `error` says that the database cannot be used now, rather than that a query failed. */
 export function isUnavailable(error: unknown): boolean {
-  const { code, severity, syscall } = failureOf(error);
+  const { code, severity, syscall, routine } = failureOf(error);
   if (severity === "FATAL" || syscall === "connect") return true;
+  // PgBouncer's own errors: PostgreSQL's protocol violations name a routine.
+  if (code === "08P01") return routine === undefined;
   return typeof code === "string" &&
     (code === "DATABASE_UNAVAILABLE" || Object.hasOwn(OUTAGES, code) ||
       OUTAGE_STATES.test(code) || !(error instanceof HowdahError) && REFUSALS.test(code));

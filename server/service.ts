@@ -11,6 +11,7 @@ import { createAccess } from "./access.ts";
 import { createApp } from "./app.ts";
 import { within } from "./deadline.ts";
 import { registerServerMetrics } from "./metrics.ts";
+import { explainMissingDatabase } from "./no_database.ts";
 import { createOperations } from "./operations.ts";
 import { checkDatabase } from "./preflight.ts";
 import type { ServerSettings } from "./settings.ts";
@@ -61,6 +62,7 @@ export async function startService(
   const projectId = settings.PROJECT_ID;
   const onEvent = hooks.fire.bind(hooks);
   mount(await startBackups({ settings, database, projectId, state, onEvent, log, metrics }));
+  if (database === undefined) mount(explainMissingDatabase());
   // FEATURES
 
   async function readiness(): Promise<string | undefined> {

@@ -185,3 +185,12 @@ Deno.test("an unknown route, a wrong method and malformed JSON each get a senten
   const malformed = await local.fetch("/deploy", { method: "POST", body: "{" });
   assert.deepEqual([malformed.status, (await malformed.json()).code], [400, "MALFORMED_JSON"]);
 });
+
+Deno.test("a client that hangs up in the middle of its body is no failure of the service", async () => {
+  const socket = await Deno.connect({ hostname: "127.0.0.1", port: +new URL(guarded.url).port });
+  const head = "POST /invoke/open HTTP/1.1\r\nHost: a\r\nX-Request-Id: cut\r\nContent-Length: 9";
+  await socket.write(Buffer.from(`${head}\r\n\r\n{`));
+  socket.close();
+  const line = await waitFor(() => guarded.output().split("\n").find((l) => l.includes('"cut"')));
+  assert.deepEqual([JSON.parse(line).level, JSON.parse(line).status], ["debug", 400]);
+});

@@ -1,6 +1,13 @@
 import assert from "node:assert/strict";
 import { readServerSettings } from "../../server/mod.ts";
-import { createDatabase, runCommand, startCluster, startService, waitFor } from "../support/mod.ts";
+import {
+  createDatabase,
+  runCommand,
+  startCluster,
+  startPgBouncer,
+  startService,
+  waitFor,
+} from "../support/mod.ts";
 
 /** The one line with which `serve` refuses to start. */
 async function refusal(env) {
@@ -51,6 +58,14 @@ Deno.test("a wrong DATABASE_URL stops the start with the cause and without the p
     `${at}: database "${database.name}_gone" does not exist.`,
     `${at}: The server does not support SSL connections.`,
   ]);
+});
+
+Deno.test("a login that PgBouncer turns down stops the start too", async () => {
+  await using database = await createDatabase();
+  await using pooler = await startPgBouncer(database.parameters);
+  const wrongPassword = pooler.url.replace(database.parameters.password, "hunter2");
+  assert.match(await refusal({ DATABASE_URL: wrongPassword }), /authentication failed/);
+  assert.match(await refusal({ DATABASE_URL: `${pooler.url}_gone` }), /no such database/);
 });
 
 Deno.test("a port in use stops the start", async () => {
