@@ -29,6 +29,7 @@ const child = spawn(findDeno(), [
   "--no-config",
   "--no-lock",
   "--no-npm",
+  "--no-prompt",
   "--unstable-worker-options",
   fileURLToPath(new URL("../dist/main.js", import.meta.url)),
   ...process.argv.slice(2),
