@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import { invalidSetting, readSettings, secret, type Setting } from "../foundation/setting.ts";
 
@@ -58,7 +59,9 @@ export async function requestService(
   const origin = settings.HOWDAH_URL;
   const headers = new Headers({ "content-type": "application/json" });
   try {
-    if (settings.RUNTIME_SECRET) headers.set("x-runtime-secret", settings.RUNTIME_SECRET);
+    // `Headers` takes one character for each byte.
+    const bytes = Buffer.from(settings.RUNTIME_SECRET ?? "").toString("latin1");
+    if (bytes !== "") headers.set("x-runtime-secret", bytes);
   } catch {
     throw invalidSetting("RUNTIME_SECRET holds a character that an HTTP header cannot carry.");
   }

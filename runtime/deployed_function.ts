@@ -6,6 +6,7 @@ import { FunctionLog } from "./function_log.ts";
 import { type Call, type Instance, stoppedError } from "./instance.ts";
 import type { Launcher } from "./launcher.ts";
 import type { Reply } from "./reply.ts";
+import type { SecretBox } from "./secret_box.ts";
 import type { RuntimeSettings } from "./settings.ts";
 import type { Ending } from "./transport/transport.ts";
 import type { Warm, WarmSet } from "./warm_set.ts";
@@ -13,6 +14,7 @@ import type { Warm, WarmSet } from "./warm_set.ts";
 /** What all functions share. */
 export interface Surroundings {
   readonly settings: RuntimeSettings;
+  readonly box: SecretBox;
   readonly launcher: Launcher;
   readonly warm: WarmSet;
   readonly log: Logger;
@@ -69,7 +71,8 @@ export class DeployedFunction implements Warm {
 
   /** Loads `definition` into a Worker that takes no calls yet. */
   async prepare(definition: Definition): Promise<Instance> {
-    const { instance, loaded } = this.#around.launcher.launch(definition, {
+    const secrets = this.#around.box.open(definition);
+    const instance: Instance = await this.#around.launcher.launch(definition.options, {
       onLog: (level, line) => this.log.add(level, line),
       onCrash: ({ cause }, { message }) => {
         this.crashes[cause] = (this.crashes[cause] ?? 0) + 1;
@@ -81,7 +84,8 @@ export class DeployedFunction implements Warm {
     });
     this.#instances.add(instance);
     instance.gone.then(() => this.#instances.delete(instance));
-    await loaded;
+    if (this.#endedWith !== undefined) instance.stop(this.#endedWith);
+    await instance.load({ id: this.id, secrets }, definition.code);
     return instance;
   }
 

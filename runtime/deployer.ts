@@ -11,6 +11,8 @@ import type { FunctionStore } from "./store/store.ts";
 import { Turns } from "./turns.ts";
 
 const MAX_ATTEMPTS = 10;
+/** A slow database is waited for, lest a deploy pass for identical to a version that is past. */
+const PATIENCE_MS = 5000;
 
 type Outcome = Current | "conflict" | "full";
 
@@ -70,7 +72,7 @@ export class Deployer {
   #change(id: string, attempt: () => Promise<Outcome>): Promise<Current> {
     return this.#turns.take(id, async () => {
       for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
-        await this.#registry.refresh();
+        await this.#registry.refresh(PATIENCE_MS);
         const outcome = await attempt();
         if (typeof outcome !== "string") return outcome;
         if (outcome === "conflict") continue;

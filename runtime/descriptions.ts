@@ -27,7 +27,7 @@ export const DESCRIPTIONS: readonly RouteDescription[] = [
       400: "A field is not valid, or the code does not load or has no handler.",
       409: "The limit on the number of functions is reached.",
       413: "The code or the secrets are too large.",
-      503: "The database cannot be reached, so nothing was changed.",
+      503: "The database cannot be reached, or no Worker can start.",
     },
   },
   {

@@ -62,6 +62,7 @@ export class Instance {
   /** Throws `HOST_UNAVAILABLE` (503), or `INVALID_CODE` (400) if the code is at fault. */
   async load(head: LoadHead, code: string): Promise<void> {
     const failure = await this.#link.started;
+    if (this.#endedWith?.code === "FUNCTION_STOPPED") throw this.#endedWith;
     if (failure !== undefined) {
       const message = `The function's Worker could not start: it ${failure.detail}.`;
       throw new HowdahError("HOST_UNAVAILABLE", message, { status: 503 });

@@ -1,9 +1,8 @@
 import { HowdahError, messageOf } from "../foundation/error.ts";
-import type { Definition } from "./definition.ts";
+import type { FunctionOptions } from "./definition.ts";
 import { narrowHosts } from "./host_rules.ts";
 import { Instance, type InstanceObserver, stoppedError } from "./instance.ts";
 import { Link } from "./link.ts";
-import type { SecretBox } from "./secret_box.ts";
 import type { RuntimeSettings } from "./settings.ts";
 import { startProcess } from "./transport/process.ts";
 import { startThread } from "./transport/thread.ts";
@@ -11,25 +10,20 @@ import type { Confinement } from "./transport/transport.ts";
 
 /** Starting a process holds up the event loop, so a spare is replaced after the deploy's answer. */
 const REFILL_DELAY_MS = 10;
-
-/** An instance whose code is still loading. It can be stopped meanwhile. */
-export interface Launch {
-  readonly instance: Instance;
-  readonly loaded: Promise<void>;
-}
+/** Hundreds of functions can come due at once. Started in turn, each can take an idle one's place. */
+const MAX_STARTING = 4;
 
 /** Starts every Worker, and keeps spares ready for functions that have the default limits. */
 export class Launcher {
   readonly #settings: RuntimeSettings;
-  readonly #box: SecretBox;
   readonly #links = new Set<Link>();
+  readonly #starting = new Set<Promise<unknown>>();
   #spares: Link[] = [];
   #refillTimer: ReturnType<typeof setTimeout> | undefined;
   #isClosed = false;
 
-  constructor(settings: RuntimeSettings, box: SecretBox) {
+  constructor(settings: RuntimeSettings) {
     this.#settings = settings;
-    this.#box = box;
     // A service that never runs a function pays for one spare at most.
     this.#refill(Math.min(1, settings.FUNCTION_SPARE_HOSTS));
   }
@@ -39,17 +33,23 @@ export class Launcher {
     return this.#links.size;
   }
 
-  /** Throws `SECRETS_UNREADABLE` or `HOST_UNAVAILABLE`. */
-  launch(definition: Definition, observer: InstanceObserver): Launch {
-    if (this.#isClosed) throw stoppedError("stopped, because the service is shutting down");
-    const { id, code, options } = definition;
-    const secrets = this.#box.open(definition);
+  /** A Worker with the limits of `options`, for the caller to load. Throws `HOST_UNAVAILABLE`. */
+  async launch(options: FunctionOptions, observer: InstanceObserver): Promise<Instance> {
     const confinement = this.#confine(options.memoryMb, options.allowedHosts);
     const isDefault = JSON.stringify(confinement) === JSON.stringify(this.#confine(null, null));
-    const link = (isDefault ? this.#takeSpare() : undefined) ?? this.#start(confinement);
-    const timeoutMs = options.timeoutMs ?? this.#settings.FUNCTION_TIMEOUT_MS;
-    const instance = new Instance(link, timeoutMs, observer);
-    return { instance, loaded: instance.load({ id, secrets }, code) };
+    while (!this.#isClosed) {
+      let link = isDefault ? this.#takeSpare() : undefined;
+      if (this.#starting.size < MAX_STARTING) link ??= this.#start(confinement);
+      if (link !== undefined) {
+        return new Instance(
+          link,
+          options.timeoutMs ?? this.#settings.FUNCTION_TIMEOUT_MS,
+          observer,
+        );
+      }
+      await Promise.race(this.#starting);
+    }
+    throw stoppedError("stopped, because the service is shutting down");
   }
 
   /** Ends every Worker that is left. */
@@ -91,6 +91,8 @@ export class Launcher {
       const link = new Link(start, confinement);
       this.#links.add(link);
       link.gone.then(() => this.#links.delete(link));
+      const starting: Promise<unknown> = link.started.then(() => this.#starting.delete(starting));
+      this.#starting.add(starting);
       return link;
     } catch (cause) {
       const message = `The function's Worker could not start: ${messageOf(cause)}.`;

@@ -47,13 +47,13 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
   const { settings, runtimeSecret, state, log, metrics } = options;
   if (settings.FUNCTION_ISOLATION === "thread") checkThreadMode(settings, log);
   const box = new SecretBox([settings.SECRETS_KEY, runtimeSecret], log);
-  const launcher = new Launcher(settings, box);
+  const launcher = new Launcher(settings);
   const onCallEnd = registerMetrics(metrics, {
     functions: () => registry.all(),
     workerCount: () => launcher.workerCount,
   });
   const warm = new WarmSet(settings.FUNCTION_MAX_WARM);
-  const registry: Registry = new Registry(state, { settings, launcher, warm, log, onCallEnd });
+  const registry: Registry = new Registry(state, { settings, box, launcher, warm, log, onCallEnd });
   const deployer = new Deployer(registry, box, settings);
   const maxScripts = settings.FUNCTION_MAX_COUNT;
   await waitAtMost(FIRST_READ_MS, registry.sync().catch(() => {}));

@@ -70,7 +70,7 @@ export class Registry {
     return this.#nextSync ??= this.#turns.take("store", async () => {
       this.#nextSync = undefined;
       try {
-        await this.withStore((store) => this.#read(store));
+        await this.#read();
         this.#isFailing = false;
         this.#hasRead = true;
       } catch (error) {
@@ -84,9 +84,9 @@ export class Registry {
   }
 
   /** Like `sync`, but in an outage it makes do with what was read before, if anything was. */
-  async refresh(): Promise<void> {
+  async refresh(patienceMs = PATIENCE_MS): Promise<void> {
     if (!this.#hasRead) return await this.sync();
-    await waitAtMost(PATIENCE_MS, this.sync().catch(() => {}));
+    await waitAtMost(patienceMs, this.sync().catch(() => {}));
   }
 
   /** The function as it is known now, or one that is not listed until `commit` stores it. */
@@ -150,14 +150,15 @@ export class Registry {
     this.#stale.set(id, caughtUp);
   }
 
-  async #read(store: FunctionStore): Promise<void> {
+  async #read(): Promise<void> {
     if (this.#isClosed) return;
-    const revisions = await store.revisions();
+    const revisions = await this.withStore((store) => store.revisions());
     for (const id of this.#functions.keys()) if (!revisions.has(id)) this.#remove(id, "deleted");
     const changed = [...revisions.keys()]
       .filter((id) => this.#functions.get(id)?.current.revision !== revisions.get(id));
     for (let at = 0; at < changed.length; at += FETCH_GROUP) {
-      for (const current of await store.currentOf(changed.slice(at, at + FETCH_GROUP))) {
+      const ids = changed.slice(at, at + FETCH_GROUP);
+      for (const current of await this.withStore((store) => store.currentOf(ids))) {
         this.#apply(this.open(current.id).deployed, current);
       }
     }

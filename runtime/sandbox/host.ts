@@ -44,7 +44,11 @@ const worker = startWorker(workerUrl, "stdio", "inherit");
 worker.onmessage = (): void => {
   // The shell has loaded, which was the only need for files. Nothing is now left on disk, however
   // this process or the service ends.
-  Deno.removeSync(cache, { recursive: true });
+  try {
+    Deno.removeSync(cache, { recursive: true });
+  } catch {
+    // The service removes it when this process has ended.
+  }
   for (const name of ["read", "write"] as const) Deno.permissions.revokeSync({ name });
   watch(worker);
 };

@@ -1,5 +1,4 @@
 import { builtinModules } from "node:module";
-import { fileURLToPath } from "node:url";
 import { HOST_URL, WORKER_URL } from "./entry_points.ts";
 import type { Confinement } from "./transport.ts";
 
@@ -39,8 +38,7 @@ export function hostArguments(
   cache: string,
 ): string[] {
   const list = (flag: string, items: readonly string[]): string[] =>
-    // Deno reads two commas as a comma within an item.
-    items.length === 0 ? [] : [`${flag}=${items.map((item) => item.replaceAll(",", ",,"))}`];
+    items.length === 0 ? [] : [`${flag}=${items.join(",")}`];
   return [
     "run",
     "--quiet",
@@ -54,8 +52,9 @@ export function hostArguments(
     `--v8-flags=--max-old-space-size=${memoryMb},--max-semi-space-size=8`,
     ...(allowedHosts === undefined ? ["--allow-net"] : list("--allow-net", allowedHosts)),
     ...list("--deny-net", deniedHosts),
-    ...list("--allow-read", [fileURLToPath(new URL(".", WORKER_URL))]),
-    ...list("--allow-write", [cache]),
+    // A path in these lists cannot hold a comma. The host runs in the folder of the Worker shell.
+    "--allow-read=.",
+    ...list("--allow-write", cache.includes(",") ? [] : [cache]),
     `--import-map=data:application/json,${IMPORT_MAP}`,
     HOST_URL.href,
     WORKER_URL.href,

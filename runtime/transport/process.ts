@@ -1,4 +1,5 @@
 import { OUT_OF_MEMORY_EXIT } from "../sandbox/protocol.ts";
+import { WORKER_URL } from "./entry_points.ts";
 import { hostArguments } from "./host_arguments.ts";
 import type { Confinement, Ending, Transport, TransportEvents } from "./transport.ts";
 
@@ -7,13 +8,13 @@ const KEPT_STDERR_CHARACTERS = 4096;
 /** A Worker in a host process of its own, which can be killed whatever the function does. */
 export function startProcess(confinement: Confinement, events: TransportEvents): Transport {
   // Deno needs a cache folder to start. The host removes it, unless it dies before it can.
-  const cache = Deno.makeTempDirSync({ prefix: "howdah-host-" });
+  const cache = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "howdah-host-" }));
   const removeCache = (): Promise<void> => Deno.remove(cache, { recursive: true }).catch(() => {});
   let child: Deno.ChildProcess;
   try {
     child = new Deno.Command(Deno.execPath(), {
       args: hostArguments(confinement, cache),
-      cwd: "/",
+      cwd: new URL(".", WORKER_URL),
       clearEnv: true,
       env: {
         DENO_DIR: cache,
@@ -32,12 +33,20 @@ export function startProcess(confinement: Confinement, events: TransportEvents):
   }
 
   const stdin = child.stdin.getWriter();
+  const kill = (): void => {
+    try {
+      child.kill("SIGKILL");
+    } catch {
+      // It has ended already.
+    }
+  };
   let hasStarted = false;
   const ended = (async (): Promise<void> => {
     const [status, stderr] = await Promise.all([
       child.status,
-      readStart(child.stderr),
-      forward(child.stdout, events),
+      readStart(child.stderr).catch(() => ""),
+      // A fault here must cost one function its Worker, not the service its life.
+      forward(child.stdout, events).catch(kill),
     ]);
     events.onEnd(explain(status, stderr, hasStarted, confinement));
     await Promise.all([stdin.abort().catch(() => {}), removeCache()]);
@@ -50,11 +59,7 @@ export function startProcess(confinement: Confinement, events: TransportEvents):
       hasStarted = true;
     },
     stop(): Promise<void> {
-      try {
-        child.kill("SIGKILL");
-      } catch {
-        // It has ended already.
-      }
+      kill();
       return ended;
     },
   };
@@ -65,7 +70,11 @@ async function forward(
   events: TransportEvents,
 ): Promise<void> {
   const reader = stream.getReader();
-  for (let read; !(read = await reader.read()).done;) events.onBytes(read.value);
+  try {
+    for (let read; !(read = await reader.read()).done;) events.onBytes(read.value);
+  } finally {
+    await reader.cancel();
+  }
 }
 
 async function readStart(stream: ReadableStream<Uint8Array>): Promise<string> {

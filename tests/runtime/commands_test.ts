@@ -1,5 +1,12 @@
 import assert from "node:assert/strict";
-import { freePort, runCommand, spawnCommand, tempDirectory, waitFor } from "../support/mod.ts";
+import {
+  freePort,
+  runCommand,
+  spawnCommand,
+  startService,
+  tempDirectory,
+  waitFor,
+} from "../support/mod.ts";
 import { testOnEach } from "./support.ts";
 
 const RUNTIME_SECRET = "administrator-secret";
@@ -122,4 +129,17 @@ test("logs --follow prints each line exactly once", async (s) => {
     await waitFor(() => printed().includes(last));
   }
   assert.deepEqual(printed(), [..."123456789"]);
+});
+
+Deno.test("a secret that is not ASCII reaches the service, and is kept from functions", async () => {
+  const env = { RUNTIME_SECRET: "sésame" };
+  await using s = await startService(env);
+  await using folder = await tempDirectory();
+  const file = `${folder.path}/headers.js`;
+  await Deno.writeTextFile(file, "export default ({ headers }) => Object.keys(headers);");
+  await succeeds(s, ["deploy", file], { env });
+  const authorization = Buffer.from(`Bearer ${env.RUNTIME_SECRET}`).toString("latin1");
+  const names = await (await fetch(`${s.url}/invoke/headers`, { headers: { authorization } }))
+    .json();
+  assert.ok(names.includes("host") && !names.includes("authorization"));
 });

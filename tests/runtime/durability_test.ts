@@ -152,3 +152,14 @@ Deno.test("a role that may not create the schema gets functions in memory, and a
   assert.equal((await s.fire("pre-backup", { projectId: "p" }))[0].result, 1);
   assert.match(s.output(), /functions are held in memory/);
 });
+
+Deno.test("a database that does not answer holds up neither calls nor hooks", async () => {
+  await using database = await createDatabase();
+  await using s = await startFunctions({ DATABASE_URL: database.url });
+  await s.deploy("warm", COUNTER, { hookType: "pre-backup" });
+  await database.sql.begin(async (sql) => {
+    await sql`lock table howdah.function, howdah.hook_run`;
+    assert.equal((await s.fire("pre-backup", { projectId: "p" }))[0].result, 1);
+    assert.equal(await s.call("warm"), 2);
+  });
+});

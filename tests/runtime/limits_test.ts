@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { waitFor } from "../support/mod.ts";
+import { startService, tempDirectory, waitFor } from "../support/mod.ts";
 import { assertFails, COUNTER, hostsOf, startFunctions, startGate, testOnEach } from "./support.ts";
 
 const waitingOn = (gate) => `export default () => fetch("${gate.url}").then((r) => r.text());`;
@@ -76,4 +76,27 @@ Deno.test("a temporary folder that cannot be written fails deploys with the caus
   await using s = await startFunctions({ TMPDIR: "/dev/null/absent" });
   const answer = await s.tryDeploy("a", COUNTER);
   assertFails(answer, 503, "HOST_UNAVAILABLE", /could not start: .*directory/);
+});
+
+Deno.test("cold functions that are all called at once start a few at a time", async () => {
+  await using s = await startFunctions({ FUNCTION_MAX_WARM: 1, FUNCTION_SPARE_HOSTS: 0 });
+  const ids = Array.from({ length: 16 }, (_, n) => `f${n}`);
+  let answers;
+  const answered = Promise.all(ids.map((id) => s.tryDeploy(id, COUNTER))).then((all) =>
+    answers = all
+  );
+  let most = 0;
+  while (answers === undefined) most = Math.max(most, (await hostsOf(s)).length);
+  await answered;
+  assert.deepEqual(answers.map(({ status }) => status), ids.map(() => 201));
+  assert.ok(most < 14, `${most} hosts at once`);
+});
+
+Deno.test("hosts start under a temporary folder that is relative, linked and oddly named", async () => {
+  await using folder = await tempDirectory();
+  await Deno.mkdir(`${folder.path}/a, b%20#é`);
+  await Deno.symlink(`${folder.path}/a, b%20#é`, `${folder.path}/link`);
+  await using s = await startService({ TMPDIR: "link" }, { cwd: folder.path });
+  assert.equal((await s.json("POST", "/deploy", { id: "a", code: COUNTER })).status, 201);
+  assert.equal((await s.json("POST", "/invoke/a", {})).body, 1);
 });
