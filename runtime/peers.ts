@@ -3,7 +3,7 @@ import { waitAtMost } from "./wait_at_most.ts";
 
 const CHANNEL = "howdah_functions";
 /** A replica that takes longer to confirm a change is not waited for again until it is heard from. */
-const CONFIRM_MS = 1000;
+const CONFIRM_MS = 2000;
 
 /**
  * Tells the other replicas of a change, and waits until each has confirmed that it will look before

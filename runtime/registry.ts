@@ -13,6 +13,8 @@ import { waitAtMost } from "./wait_at_most.ts";
 const POLL_MS = 2000;
 /** How long something that this replica can serve waits for a database that does not answer. */
 const PATIENCE_MS = 1000;
+/** How long a call waits for a version that is known to be there, before the old one serves it. */
+const CATCH_UP_MS = 3000;
 /** Functions are fetched in groups, because each may hold a megabyte of code. */
 const FETCH_GROUP = 20;
 const SHUTDOWN_GRACE_MS = 5000;
@@ -144,7 +146,7 @@ export class Registry {
   #onChange(id: string | undefined): void {
     const read = this.sync().catch(() => {});
     if (id === undefined) return;
-    const caughtUp = waitAtMost(PATIENCE_MS, read).then(() => {
+    const caughtUp = waitAtMost(CATCH_UP_MS, read).then(() => {
       if (this.#stale.get(id) === caughtUp) this.#stale.delete(id);
     });
     this.#stale.set(id, caughtUp);

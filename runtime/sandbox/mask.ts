@@ -4,7 +4,7 @@ const MIN_LENGTH = 4;
 const MAX_LENGTH = 4096;
 const MAX_REMEMBERED = 1024;
 const SENSITIVE_KEY = /password|secret|token/i;
-const FOREIGN_FRAME = /\n {4}at [^\n]{0,200}?\b(file:\/\/|ext:|node:)[^\n]*/g;
+const FOREIGN_FRAME = /\n {4,40}at [^\n]{0,200}?\b(file:\/\/|ext:|node:)[^\n]*/g;
 const SOURCE_URL = /data:application\/typescript;base64,[\w+/=.]*/g;
 
 /**
