@@ -46,16 +46,18 @@ export async function liftTimeouts(sql: ReservedSql): Promise<void> {
       'lock_timeout', 'idle_in_transaction_session_timeout', 'transaction_timeout')`;
 }
 
-/** Finds each of PostgreSQL's programs once. */
-export type Programs = (name: "pg_dump" | "pg_dumpall" | "pg_restore" | "psql") => Promise<Program>;
+/** Finds each of PostgreSQL's programs once, in a version of at least `major`. */
+export type Programs = (
+  name: "pg_dump" | "pg_dumpall" | "pg_restore" | "psql",
+  major?: number,
+) => Promise<Program>;
 
-export function programsFor(binDirectory: string | undefined, minMajor?: number): Programs {
+export function programsFor(binDirectory: string | undefined): Programs {
   const found = new Map<string, Promise<Program>>();
-  return (name) => {
-    // An older psql runs a newer server's scripts well enough.
-    const wanted = { binDirectory, minMajor: name === "psql" ? undefined : minMajor };
-    if (!found.has(name)) found.set(name, findProgram(name, wanted));
-    return found.get(name)!;
+  return (name, minMajor) => {
+    const id = `${name} ${minMajor}`;
+    if (!found.has(id)) found.set(id, findProgram(name, { binDirectory, minMajor }));
+    return found.get(id)!;
   };
 }
 

@@ -38,7 +38,7 @@ async function dispatch(invocation: Invocation): Promise<number> {
   if (legacy !== undefined || others.has("--print-default-config")) {
     const text = legacy === undefined
       ? defaultConfig()
-      : convertLegacyConfig(await readTextFile(legacy), legacy);
+      : convertLegacyConfig(await readTextFile(legacy, invocation.log), legacy);
     console.log("%s", text.trimEnd());
     return 0;
   }

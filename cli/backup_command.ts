@@ -70,7 +70,9 @@ export async function runBackupCommand(args: string[], command: BackupCommand): 
       signal: interruption(),
       async configuration(more): Promise<Configuration> {
         const path = others.get("--config") ?? DEFAULT_CONFIG_PATH;
-        const file = others.has("--no-config-file") ? NO_CONFIG : await readConfig(path);
+        const file = others.has("--no-config-file")
+          ? NO_CONFIG
+          : await readConfig(path, terminal.log);
         json = line.options.json ?? file.global.json ?? false;
         const environment = Deno.env.toObject();
         return configure({ file, flags: { ...line.options, ...more }, environment });

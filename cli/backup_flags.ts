@@ -57,6 +57,7 @@ export function parseCommandLine(args: readonly string[], flags: readonly Flag[]
   for (const [flag, value] of scan([...args], flags, operands)) {
     const { long, takesValue } = partsOf(flag.usage);
     const { key } = flag;
+    // A switch without a key takes the same values as any other switch.
     const reader = key ?? (takesValue ? undefined : "json");
     if (reader === undefined) {
       others.set(long, value);

@@ -15,11 +15,11 @@ export function localStore(root: string): Store {
     for (const entry of await entriesOf(join(root, folder))) {
       if (entry.name.startsWith(".") || !wanted(entry.name)) continue;
       const key = folder + entry.name;
-      if (entry.isFile) {
-        const info = await Deno.stat(join(root, key)).catch(ignoreMissing);
-        if (info) files.push({ key, size: info.size });
-      } else if (entry.isDirectory && entry.name !== "lost+found") {
-        if (depth === 0 && !entry.name.endsWith(".d")) continue;
+      const info = await Deno.stat(join(root, key)).catch(ignoreMissing);
+      // A link to a folder is followed. A link that is named like a dump is not ours.
+      const inside = entry.name.endsWith(".d") ? entry.isDirectory : depth > 0 && info?.isDirectory;
+      if (entry.isFile && info) files.push({ key, size: info.size });
+      else if (inside && entry.name !== "lost+found") {
         for (const file of await list(`${key}/`, Math.max(0, depth - 1), () => true)) {
           files.push(file);
         }

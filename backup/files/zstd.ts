@@ -10,12 +10,23 @@ export const ZSTD_MAGIC = 0xfd2fb528;
 const FRAME_BYTES = 1024 * 1024;
 const MAX_FRAME_BYTES = 64 * 1024 * 1024;
 
+/**
+ * At this level, with the longer matches that suit rows of text, a dump is a little smaller than
+ * pg_dump's gzip makes it. At zstd's usual level 3 it is often a few percent larger.
+ */
+export const DEFAULT_LEVEL = 6;
+const DEFAULT_TUNING = { [constants.ZSTD_c_minMatch]: 6, [constants.ZSTD_c_hashLog]: 16 };
+
 /** `source` must be a byte stream, such as a child's output. */
 export async function* compress(
   source: ReadableStream<Uint8Array>,
   level: number,
 ): AsyncGenerator<Uint8Array> {
-  const params = { [constants.ZSTD_c_compressionLevel]: level, [constants.ZSTD_c_checksumFlag]: 1 };
+  const params = {
+    [constants.ZSTD_c_compressionLevel]: level,
+    [constants.ZSTD_c_checksumFlag]: 1,
+    ...level === DEFAULT_LEVEL ? DEFAULT_TUNING : {},
+  };
   const reader = source.getReader({ mode: "byob" });
   let buffer = new ArrayBuffer(FRAME_BYTES);
   try {

@@ -1,3 +1,4 @@
+import type { Logger } from "../../foundation/log.ts";
 import { type IniEntry, parseIni } from "./ini.ts";
 import {
   KEY_NAMES,
@@ -21,9 +22,9 @@ export interface ConfigFile {
 export const NO_CONFIG: ConfigFile = { global: {}, sections: new Map() };
 
 /** Throws `INVALID_CONFIG`, naming the line. Only the default file may be missing. */
-export async function readConfig(path: string): Promise<ConfigFile> {
+export async function readConfig(path: string, log: Logger): Promise<ConfigFile> {
   try {
-    return parseConfig(await readTextFile(path), path);
+    return parseConfig(await readTextFile(path, log), path);
   } catch (error) {
     const missing = error instanceof Error && error.cause instanceof Deno.errors.NotFound;
     if (missing && path === DEFAULT_CONFIG_PATH) return NO_CONFIG;

@@ -1,5 +1,6 @@
-import { Buffer } from "node:buffer";
+import { Buffer, isUtf8 } from "node:buffer";
 import { HowdahError } from "../../foundation/error.ts";
+import type { Logger } from "../../foundation/log.ts";
 import { causeOf } from "../failure.ts";
 
 const LIMIT = 1024 * 1024;
@@ -10,7 +11,7 @@ export function faultAt(path: string, line: number, fault: string): HowdahError 
 }
 
 /** Reads a configuration file of up to 1 MiB. A pipe works too. */
-export async function readTextFile(path: string): Promise<string> {
+export async function readTextFile(path: string, log: Logger): Promise<string> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   try {
@@ -22,21 +23,35 @@ export async function readTextFile(path: string): Promise<string> {
     const message = `The configuration file ${path} cannot be read: ${causeOf(cause)}.`;
     throw new HowdahError("INVALID_CONFIG", message, { cause });
   }
-  return decodeText(Buffer.concat(chunks));
+  const guessed: number[] = [];
+  const text = decodeText(Buffer.concat(chunks), (line) => guessed.push(line));
+  if (guessed.length > 0) {
+    log.warn(`${path}, line ${guessed[0]}: this is not UTF-8, so it is read as Latin-1.`);
+  }
+  return text;
 }
 
-/** UTF-8, UTF-16 or Latin-1 with any line ends, as text with `\n`. */
-export function decodeText(bytes: Uint8Array): string {
-  let text: string;
-  try {
-    text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
-  } catch {
-    const marked = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
-    text = new TextDecoder("windows-1252").decode(bytes.subarray(marked ? 3 : 0));
-  }
-  // Joined files have byte-order marks inside, and DOS editors end a file with Ctrl-Z.
-  const end = text.endsWith("\x1a") ? -1 : undefined;
-  return text.slice(0, end).replace(/\r\r?\n?/g, "\n").replace(/^\ufeff+/gm, "");
+/**
+ * UTF-8, UTF-16 or Latin-1 with any line ends, as text with `\n`. Any other code page looks like
+ * Latin-1, so `onGuess` gets the number of each line, comments apart, that was taken for it.
+ */
+export function decodeText(bytes: Uint8Array, onGuess?: (line: number) => void): string {
+  const encoding = encodingOf(bytes);
+  const wide = encoding !== "utf-8";
+  const raw = wide
+    ? new TextDecoder(encoding).decode(bytes)
+    : Buffer.from(bytes).toString("latin1");
+  const latin1 = new TextDecoder("windows-1252");
+  // DOS editors end a file with Ctrl-Z.
+  const lines = raw.slice(0, raw.endsWith("\x1a") ? -1 : undefined).split(/\r\r?\n?|\n/);
+  // Line by line, since one stray byte says nothing about the rest. Joined files have several marks.
+  return lines.map((line, index) => {
+    if (wide) return line.replace(/^\ufeff+/, "");
+    const content = Buffer.from(line.replace(/^(\xef\xbb\xbf)+/, ""), "latin1");
+    if (isUtf8(content)) return content.toString();
+    if (!/^\s*[#;]/.test(line)) onGuess?.(index + 1);
+    return latin1.decode(content);
+  }).join("\n");
 }
 
 function encodingOf([first, second]: Uint8Array): string {

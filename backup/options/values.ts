@@ -1,4 +1,5 @@
 import { integer, type Setting } from "../../foundation/setting.ts";
+import { DEFAULT_LEVEL } from "../files/zstd.ts";
 import { splitWords } from "./words.ts";
 
 /** How the text of a flag or key is read. `choices` feed the suggestion for a misspelling. */
@@ -50,7 +51,8 @@ export const compression: Value<Compression> = {
   fallback: { method: "gzip", level: -1 },
   parse(given): Compression | undefined {
     const zstd = /^zstd(?::(\d+))?$/i.exec(given);
-    const level = zstd ? integer(3, 1, 19).parse(zstd[1] ?? "3") : integer(-1, -1, 9).parse(given);
+    if (zstd && zstd[1] === undefined) return { method: "zstd", level: DEFAULT_LEVEL };
+    const level = zstd ? integer(1, 1, 19).parse(zstd[1]!) : integer(-1, -1, 9).parse(given);
     return level === undefined ? undefined : { method: zstd ? "zstd" : "gzip", level };
   },
 };

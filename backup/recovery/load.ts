@@ -20,7 +20,8 @@ export async function loadSet(
   const payload = payloadsOf(set, "content")[0]!;
   await using dump = await openDump(payload, recovery, { seekable: jobs > 1 });
   // Such a script would switch to the original database and write there, or drop it first.
-  if (dump.format === "plain" && /^(CREATE DATABASE|DROP DATABASE|\\connect) /m.test(dump.head)) {
+  const [preamble = ""] = dump.head.split(/^-- (?:Data for )?Name: .*; Type: (?!DATABASE)/m);
+  if (dump.format === "plain" && /^(CREATE DATABASE|DROP DATABASE|\\connect) /m.test(preamble)) {
     throw failure(
       "RESTORE_FAILED",
       `${basename(payload.path)} was dumped with --create and names its own database: ` +
@@ -29,12 +30,14 @@ export async function loadSet(
   }
   const scripts = await definitionOf(set, dump, work.name, recovery);
   await runScript(scripts.create, work.admin.parameters, recovery);
+  // Shared catalogs hold text in the encoding of the database in which it was written.
+  await runScript(scripts.protect, work.parameters, recovery);
   if (dump.format === "plain") await psql(dump.read(), work.parameters, recovery);
   else {
     const parallel = jobs > 1 && dump.format !== "tar" ? [`--jobs=${jobs}`] : [];
     await dump.pgRestore(["--exit-on-error", ...parallel], { connection: work.parameters });
   }
-  await runScript(scripts.configure, work.admin.parameters, recovery);
+  await runScript(scripts.configure, work.parameters, recovery);
 }
 
 /** Runs a script that is held as Latin-1, and stops at its first error. */

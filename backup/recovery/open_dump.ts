@@ -31,7 +31,8 @@ export async function openDump(
   const { signal } = recovery;
   await using cleanup = new AsyncDisposableStack();
   const read = (): AsyncGenerator<Uint8Array> => decoded(payload.path, recovery);
-  const head = payload.members ? "" : await headOf(read());
+  const toc = payload.members?.find((member) => basename(member).startsWith("toc.dat"));
+  const head = await headOf(decoded(toc ?? payload.path, recovery));
   const format = payload.members ? "directory" : formatOf(head);
   let path: string | undefined = payload.path;
   if (payload.members) {
@@ -54,7 +55,7 @@ export async function openDump(
     head,
     read,
     async pgRestore(args, options = {}): Promise<void> {
-      const { path: program } = await recovery.programs("pg_restore");
+      const { path: program } = await recovery.programs("pg_restore", majorFor(head));
       const input = path === undefined ? read() : undefined;
       const all = [`--format=${format}`, ...args];
       await runProgram(program, all, { ...options, input, operand: path, signal });
@@ -66,6 +67,12 @@ export async function openDump(
 async function headOf(content: AsyncIterable<Uint8Array>): Promise<string> {
   await using reader = new ByteReader(content);
   return (await reader.peek(HEAD_BYTES)).toString("latin1");
+}
+
+/** The oldest pg_restore that reads this archive: versions 1.15 and 1.16 came with 16 and 17. */
+function majorFor(head: string): number | undefined {
+  const minor = head.charCodeAt(head.indexOf("PGDMP") + 6);
+  return minor >= 16 ? 17 : minor === 15 ? 16 : undefined;
 }
 
 function formatOf(head: string): Format {

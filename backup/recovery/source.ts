@@ -3,7 +3,7 @@ import { HowdahError } from "../../foundation/error.ts";
 import { type Bucket, openBucket } from "../files/bucket.ts";
 import { entriesOf, ignoreMissing, localStore } from "../files/local_store.ts";
 import { parseFileName } from "../files/names.ts";
-import { type BackupSet, groupSets, type SetFile, type Store } from "../files/sets.ts";
+import { type BackupSet, entryOf, groupSets, type SetFile, type Store } from "../files/sets.ts";
 import { writeFile } from "../files/staging.ts";
 import type { Options } from "../options/keys.ts";
 import type { LocalSet } from "./local_set.ts";
@@ -33,12 +33,16 @@ export async function openSource(
     ? undefined
     : cleanup.use(await openBucket({ ...options, s3_bucket: name, upload_prefix: "" }, signal));
   const store = bucket ?? localStore("/");
-  const key = (bucket ? remoteKey : resolve(path).slice(1)).replace(/\/+$/, "");
+  // A link such as `latest.dump` stands for the whole set of its target.
+  const given = bucket
+    ? remoteKey
+    : (await Deno.realPath(path).catch(() => resolve(path))).slice(1);
+  const key = given.replace(/\/+$/, "");
   const named = parseFileName(key) ?? parseFileName(`${key}/toc.dat`);
   let sets: BackupSet[];
   if (named) {
     sets = (await setsIn(store, named.folder, named.stem))
-      .filter(({ stamp }) => stamp === named.stamp);
+      .filter(({ stamp }) => stamp === named.stamp).map((set) => narrowed(set, key));
     if (sets.length === 0 && !bucket) sets = await localSets(`/${key}`);
   } else if (bucket) sets = groupSets(await bucket.list(key && `${key}/`));
   else sets = await localSets(`/${key}`);
@@ -74,12 +78,22 @@ async function setsIn(store: Store, folder: string, stem: string): Promise<Backu
     .filter((set) => set.folder === folder && set.stem === stem);
 }
 
+/** Of several dumps in one set, as when someone has unpacked or converted it, the named one counts. */
+function narrowed(set: BackupSet, key: string): BackupSet {
+  const dumpOf = (name: string): string => name.replace(/(\.age|\.sha\d+)+$/, "");
+  if (!set.files.some((file) => file.role === "content" && entryOf(file) === key)) return set;
+  return groupSets(set.files.filter((file) => {
+    const subject = dumpOf(entryOf(file));
+    return subject === dumpOf(key) || subject.endsWith(".createdb.sql");
+  }))[0]!;
+}
+
 async function localSets(path: string): Promise<BackupSet[]> {
   const info = await Deno.stat(path).catch(ignoreMissing);
   if (info === undefined) return [];
   const members = info.isDirectory ? await entriesOf(path) : undefined;
   if (members?.some(({ name }) => /^toc\.dat(\.age)?$/.test(name)) ?? true) {
-    return [await renamedSet(await Deno.realPath(path), members)];
+    return [await renamedSet(path, members)];
   }
   const listing = await localStore(path).listAll();
   return groupSets(listing.map(({ key, size }) => ({ key: join(path, key).slice(1), size })));

@@ -32,8 +32,9 @@ function parseStatements(script: string): Statement[] {
 }
 
 export interface DatabaseScripts {
-  /** Creates the database with its owner and ACL. */
   readonly create: string;
+  /** Its owner and ACL, which must guard the data from the start. */
+  readonly protect: string;
   /** Its settings and limits, which could get in the way of loading the data. */
   readonly configure: string;
 }
@@ -43,13 +44,11 @@ export interface DatabaseScripts {
  * Returns `undefined` if the script creates no database.
  */
 export function retarget(script: string, name: string): DatabaseScripts | undefined {
-  let create = "";
-  let configure = "";
+  const scripts = { create: "", protect: "", configure: "" };
   let creates = false;
   for (const { tokens, outline, text } of parseStatements(script)) {
     if (SESSION.test(outline)) {
-      create += `${text}\n`;
-      configure += `${text}\n`;
+      for (const part of ["create", "protect", "configure"] as const) scripts[part] += `${text}\n`;
       continue;
     }
     const keyword = tokens.findIndex((token, index) =>
@@ -58,12 +57,12 @@ export function retarget(script: string, name: string): DatabaseScripts | undefi
     const old = keyword < 0 ? undefined : tokens[keyword + 1];
     if (old === undefined) continue;
     const aimed = text.slice(0, old.at) + quoteName(name) + text.slice(old.at + old.text.length);
-    creates ||= outline.startsWith("CREATE ");
-    const early = /^(CREATE|GRANT|REVOKE) /.test(outline) || tokens[keyword + 2]?.text === "OWNER";
-    if (early) create += `${aimed}\n`;
-    else configure += `${aimed}\n`;
+    const protects = /^(GRANT|REVOKE) /.test(outline) || tokens[keyword + 2]?.text === "OWNER";
+    const part = outline.startsWith("CREATE ") ? "create" : protects ? "protect" : "configure";
+    scripts[part] += `${aimed}\n`;
+    creates ||= part === "create";
   }
-  return creates ? { create, configure } : undefined;
+  return creates ? scripts : undefined;
 }
 
 export interface GlobalsScript {

@@ -99,7 +99,7 @@ async function readToEnd(set: LocalSet, payload: Payload, recovery: Recovery): P
   // pg_restore passes over a gzip member that is cut short.
   for (const member of payload.members?.filter((name) => /\.gz(\.age)?$/.test(name)) ?? []) {
     await blaming(path, signal, async () => {
-      if ((await tailOf(decoded(member, recovery))).length > 0) return;
+      if ((await tailOf(decoded(member, recovery))).size > 0) return;
       if ((await Deno.stat(member)).size === 0) throw new Error(`${basename(member)} is empty`);
     });
   }
@@ -110,24 +110,29 @@ async function readToEnd(set: LocalSet, payload: Payload, recovery: Recovery): P
       const ending = new RegExp(
         `\n-- PostgreSQL ${kind} dump complete\r?\n--\\s+(\\\\unrestrict \\w+\\s+)?$`,
       );
-      if (ending.test((await tailOf(dump.read())).toString("latin1"))) return;
+      if (ending.test((await tailOf(dump.read())).tail.toString("latin1"))) return;
       throw new Error("it does not end as a whole dump does");
     }
     // Nor does it look at the end of a tar file.
-    if (dump.format === "tar" && (await tailOf(dump.read())).some((byte) => byte !== 0)) {
-      throw new Error("it does not end as a whole tar file does");
+    if (dump.format === "tar") {
+      const { tail, size } = await tailOf(dump.read());
+      if (size % 512 !== 0 || tail.some((byte) => byte !== 0)) {
+        throw new Error("it does not end as a whole tar file does");
+      }
     }
     await dump.pgRestore(["--file=/dev/null"]);
   });
 }
 
 /** Reads to the end and returns the last kibibyte. */
-async function tailOf(content: AsyncIterable<Uint8Array>): Promise<Buffer> {
+async function tailOf(content: AsyncIterable<Uint8Array>): Promise<{ tail: Buffer; size: number }> {
   let tail = Buffer.alloc(0);
+  let size = 0;
   for await (const chunk of content) {
     tail = Buffer.concat([tail, chunk.subarray(-1024)]).subarray(-1024);
+    size += chunk.length;
   }
-  return tail;
+  return { tail, size };
 }
 
 function mismatch(message: string): Error {

@@ -1,4 +1,4 @@
-import type { Sql } from "../../postgres/mod.ts";
+import { connect, type ConnectionParameters } from "../../postgres/mod.ts";
 import { quoteName, quoteText } from "../server.ts";
 
 interface Definition {
@@ -20,8 +20,10 @@ const LIST_SETTING =
   /^(search_path|temp_tablespaces|(local|session|shared)_preload_libraries|unix_socket_directories)$/i;
 const PROVIDERS: Readonly<Record<string, string>> = { b: "builtin", c: "libc", i: "icu" };
 
-/** The SQL that creates `database` empty, with its owner, locale, ACL and settings. */
-export async function createdbScript(sql: Sql, database: string): Promise<string> {
+/** The SQL that creates the database empty, with its owner, locale, ACL and settings. */
+export async function createdbScript(connection: ConnectionParameters): Promise<string> {
+  // From inside, where its comment and settings are in the encoding in which they were written.
+  await using sql = connect(connection, { max: 1, prepare: false });
   const [definition] = await sql<Definition[]>`
     select pg_get_userbyid(datdba) as owner, pg_encoding_to_char(encoding) as encoding,
       (select spcname from pg_tablespace where oid = dattablespace) as tablespace,
@@ -35,18 +37,19 @@ export async function createdbScript(sql: Sql, database: string): Promise<string
           'role', pg_get_userbyid(nullif(setrole, 0)), 'setting', setting) order by setrole, place)
         from pg_db_role_setting, unnest(setconfig) with ordinality as s (setting, place)
         where setdatabase = d.oid) as settings
-    from pg_database d where datname = ${database}`;
+    from pg_database d where datname = current_database()`;
   if (definition === undefined) throw new Error("the database was dropped during the backup");
-  const name = quoteName(database);
+  const name = quoteName(connection.dbname!);
   return [
     "SET client_encoding = 'UTF8'",
     creation(name, definition),
+    `ALTER DATABASE ${name} OWNER TO ${quoteName(definition.owner)}`,
     ...grants(name, definition),
     ...properties(name, definition),
   ].map((statement) => `${statement};\n`).join("");
 }
 
-function creation(name: string, { owner, encoding, tablespace, row }: Definition): string {
+function creation(name: string, { encoding, tablespace, row }: Definition): string {
   const provider = PROVIDERS[String(row.datlocprovider)];
   const clauses = Object.entries({
     ENCODING: encoding,
@@ -57,8 +60,7 @@ function creation(name: string, { owner, encoding, tablespace, row }: Definition
     ICU_RULES: row.daticurules,
   }).flatMap(([key, value]) => typeof value === "string" ? `${key} = ${quoteText(value)}` : []);
   if (tablespace !== "pg_default") clauses.push(`TABLESPACE = ${quoteName(tablespace)}`);
-  return `CREATE DATABASE ${name} WITH TEMPLATE = template0 OWNER = ${quoteName(owner)} ` +
-    clauses.join(" ");
+  return `CREATE DATABASE ${name} WITH TEMPLATE = template0 ${clauses.join(" ")}`;
 }
 
 function* grants(name: string, { owner, grants }: Definition): Generator<string> {

@@ -13,7 +13,8 @@ export async function plannedSet(
   const options = configuration.optionsFor(name);
   const stem = kind === "database" ? stemOf(name) : name;
   let suffix = name === "pg_globals" ? "sql" : "out";
-  if (kind === "database") suffix = planDump(options, (await run.programs("pg_dump")).major).suffix;
+  const { major } = await run.programs("pg_dump", run.session.major);
+  if (kind === "database") suffix = planDump(options, major).suffix;
   const stamp = formatStamp(startedAt, options.timestamp_format);
   const ending = (suffix === "d" ? "d/toc.dat" : suffix) + (options.encrypt ? ".age" : "");
   const key = `${destination.folderOf(stem)}${stem}_${stamp}.${ending}`;

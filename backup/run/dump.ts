@@ -39,7 +39,7 @@ export async function dumpDatabase(run: Run, database: string): Promise<Dumped> 
   await using lock = await tryLock(lockPath);
   if (!lock) throw failure("BACKUP_LOCKED", `Another backup holds the lock ${lockPath}.`);
 
-  const pgDump = await run.programs("pg_dump");
+  const pgDump = await run.programs("pg_dump", run.session.major);
   const plan = planDump(options, pgDump.major);
   for (const warning of plan.warnings) log.warn(`${JSON.stringify(database)}: ${warning}`);
   await using writer = await SetWriter.open(run, stem, options);
@@ -64,7 +64,7 @@ export async function dumpDatabase(run: Run, database: string): Promise<Dumped> 
     );
   }
   if (options.format === "plain" || pgDump.major < 11) {
-    const script = await createdbScript(run.session.sql, database);
+    const script = await createdbScript(connection);
     await writer.addStream("createdb.sql", [new TextEncoder().encode(script)]);
   }
   const set = await writer.publish();
@@ -87,7 +87,6 @@ export function planDump(options: Options, major: number): DumpPlan {
   let zstd: number | undefined;
   const warnings: string[] = [];
   if (method === "zstd" && format !== "directory") {
-    if (format === "custom") args.push("--compress=0");
     suffix += ".zst";
     zstd = level;
   } else if (method === "zstd") {
@@ -99,7 +98,10 @@ export function planDump(options: Options, major: number): DumpPlan {
     args.push(`--compress=${level}`);
     if (format === "plain" && level > 0) suffix += ".gz";
   }
-  // The last of an option counts, so the user's cannot change the format. We sync the files.
-  args.push(...options.pg_dump_options, ...major >= 10 ? ["--no-sync"] : [], `--format=${format}`);
+  // The last of an option counts, so the user's cannot change the format.
+  args.push(...options.pg_dump_options, `--format=${format}`);
+  if (zstd !== undefined) args.push("--compress=0");
+  // We sync the files, while we hash them.
+  if (major >= 10) args.push("--no-sync");
   return { args, suffix, zstd, warnings };
 }

@@ -27,8 +27,7 @@ export async function shareSnapshot(
   await sql`begin isolation level repeatable read, read only`;
   await liftTimeouts(sql);
   const [exported] = await sql<{ id: string }[]>`select pg_export_snapshot() as id`;
-  // An error outside a savepoint would end the transaction, and the snapshot with it.
-  await sql`savepoint counting`;
+
   const done = new AbortController();
   const counts = countRows(sql, AbortSignal.any([signal, done.signal]))
     .catch((error) => failure("VERIFY_FAILED", `Rows cannot be counted: ${causeOf(error)}.`));
@@ -40,8 +39,10 @@ export async function shareSnapshot(
   return { id: exported!.id, counts, [Symbol.asyncDispose]: () => held.disposeAsync() };
 }
 
-/** Of the tables that pg_dump would dump and that the role can read. */
+/** Of the tables that pg_dump would dump and that the role can read. Needs a transaction. */
 export async function countRows(sql: ReservedSql, signal: AbortSignal): Promise<RowCounts> {
+  // An error outside a savepoint would end the transaction, and its snapshot with it.
+  await sql`savepoint counting`;
   const tables = await sql<{ name: string }[]>`
     select format('%I.%I', nspname, relname) as name
     from pg_class c join pg_namespace n on n.oid = relnamespace
@@ -56,6 +57,8 @@ export async function countRows(sql: ReservedSql, signal: AbortSignal): Promise<
   for (const { name } of tables) {
     const [row] = await sql.unsafe(`select count(*) from only ${name}`).signal(signal);
     counts.set(name, Number(row!.count));
+    // A lock that we kept could hold up DDL, behind which pg_dump would wait while we wait for it.
+    await sql`rollback to counting`;
   }
   return counts;
 }

@@ -117,10 +117,10 @@ async function takeAndPurge(
   const { configuration, progress, log, signal } = request;
   const { options } = configuration;
   await using session = await openSession(configuration.server, signal);
-  const programs = programsFor(options.bin_directory, session.major);
+  const programs = programsFor(options.bin_directory);
   const [{ databases, missing }] = await Promise.all([
     selectDatabases(session, configuration, log),
-    programs("pg_dump"),
+    programs("pg_dump", session.major),
   ]);
   using bucket = options.upload === "s3" ? await openBucket(options, signal) : undefined;
   const destination = new Destination(options, bucket, log);

@@ -36,7 +36,7 @@ async function dumpGlobals(run: Run, writer: SetWriter): Promise<void> {
     : database;
   const args = ["--globals-only", `--database=${first}`];
   if (!wanted || !readsPasswords) args.push("--no-role-passwords");
-  await runProgram((await run.programs("pg_dumpall")).path, args, {
+  await runProgram((await run.programs("pg_dumpall", run.session.major)).path, args, {
     connection: parameters,
     env: { PGCLIENTENCODING: "UTF8" },
     output: (stream) => writer.addStream("sql", stream),

@@ -3,7 +3,7 @@ import { HowdahError, messageOf } from "../../foundation/error.ts";
 import type { Feature } from "../../foundation/feature.ts";
 import type { Logger } from "../../foundation/log.ts";
 import { startSchedule } from "../../foundation/schedule.ts";
-import { invalidSetting, type Settings } from "../../foundation/setting.ts";
+import { invalidSetting } from "../../foundation/setting.ts";
 import {
   type ConnectionParameters,
   explainConnectionError,
@@ -13,19 +13,22 @@ import {
 import { checkTargetName, refuseExisting } from "../recovery/restore.ts";
 import { connectBeside } from "../recovery/work_database.ts";
 import type { BackupEvent, HookResult } from "../run/report.ts";
-import { readServiceConfiguration, type ServiceConfiguration } from "./configuration.ts";
+import {
+  readServiceConfiguration,
+  type ServiceConfiguration,
+  type ServiceSettings,
+} from "./configuration.ts";
 import { durableStore } from "./durable_store.ts";
 import type { BackupDetail, Job, JobStore } from "./job.ts";
 import { JobRunner } from "./job_runner.ts";
 import { memoryStore } from "./memory_store.ts";
 import { registerMetrics } from "./metrics.ts";
 import { createRoutes, DESCRIPTIONS } from "./routes.ts";
-import type { BACKUP_SETTINGS } from "./settings.ts";
 import { backupTask, restoreTask, verifyTask } from "./tasks.ts";
 import { backupView, jobView } from "./view.ts";
 
 export interface BackupServiceOptions {
-  readonly settings: Settings<typeof BACKUP_SETTINGS>;
+  readonly settings: ServiceSettings;
   readonly database: ConnectionParameters | undefined;
   readonly projectId: string | undefined;
   readonly state: State;
@@ -41,9 +44,10 @@ export interface BackupServiceOptions {
 export async function startService(options: BackupServiceOptions): Promise<Feature> {
   const { settings, database, state, log } = options;
   const schedule = settings.BACKUP_SCHEDULE;
-  if (schedule && !database) throw invalidSetting("BACKUP_SCHEDULE needs DATABASE_URL.");
-  const configured = database &&
-    await readServiceConfiguration(settings, database, state.parameters);
+  const configured = await readServiceConfiguration(settings, database, state.parameters, log);
+  if (schedule && typeof configured === "string") {
+    throw invalidSetting(`BACKUP_SCHEDULE cannot be kept. ${configured}`);
+  }
   const stores = { durable: durableStore(state), memory: memoryStore() };
   const runner = new JobRunner(log, (job) => metrics.finished(job));
   const metrics = registerMetrics(options.metrics, {
@@ -60,8 +64,8 @@ export async function startService(options: BackupServiceOptions): Promise<Featu
   }
 
   function required(): ServiceConfiguration {
-    if (configured) return configured;
-    throw new HowdahError("NO_DATABASE", "Backups need DATABASE_URL.", { status: 503 });
+    if (typeof configured !== "string") return configured;
+    throw new HowdahError("NO_DATABASE", configured, { status: 503 });
   }
 
   function start(

@@ -1,5 +1,5 @@
 import { checkSchedule } from "../../foundation/schedule.ts";
-import { type Setting, text } from "../../foundation/setting.ts";
+import { secret, type Setting, text } from "../../foundation/setting.ts";
 
 const schedule: Setting<string | undefined> = {
   accepts: 'a cron line that comes due, such as "0 3 * * *"',
@@ -18,4 +18,5 @@ export const BACKUP_SETTINGS = {
   BACKUP_DIRECTORY: text(),
   BACKUP_CONFIG: text(),
   BACKUP_SCHEDULE: schedule,
+  BACKUP_DATABASE_URL: secret(),
 };

@@ -37,7 +37,7 @@ export function backupTask(
       const request = { id, configuration, fire, progress, log: tagged(log, { backupId: id }) };
       const { sets, hooks, retention, error } = await runBackup({ ...request, signal });
       await notePurged(store, retention).catch(() => log.warn("The purge was not recorded."));
-      return { detail: { ...detail, sets, hooks }, error };
+      return { detail: { ...detail, sets, hooks: abridged(hooks) }, error };
     },
   };
 }
@@ -89,6 +89,17 @@ export function restoreTask(
       return { detail };
     },
   };
+}
+
+/** A function may return megabytes, which every listing of backups would then carry. */
+function abridged(hooks: RunReport["hooks"]): RunReport["hooks"] {
+  const fits = (result: unknown): boolean => (JSON.stringify(result)?.length ?? 0) <= 16_384;
+  return Object.fromEntries(
+    Object.entries(hooks).map(([event, results]) => [
+      event,
+      results?.map((each) => fits(each.result) ? each : { ...each, result: undefined }),
+    ]),
+  );
 }
 
 function storedSets({ status, detail }: Job<BackupDetail>): SetReport[] {
