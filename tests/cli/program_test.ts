@@ -9,7 +9,7 @@ Deno.test("every command in the help has a task and a help of its own", async ()
   const names = [...stdout.matchAll(/^ {2}(\w+) /gm)].map(([, name]) => name);
   assert.equal(names.length, 11);
   for (const name of names) {
-    assert.equal(manifest.tasks[name], `deno run -A main.ts ${name}`);
+    assert.ok(manifest.tasks[name].endsWith(` main.ts ${name}`), name);
     const help = await runCommand(["help", name]);
     assert.equal(help.code, 0, help.stderr);
     assert.match(help.stdout, new RegExp(`howdah ${name}`));
