@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { cp } from "node:fs/promises";
 import { generateIdentity, identityToRecipient } from "age-encryption";
-import S3rver from "s3rver";
+import { startS3 } from "../backup/s3_server.ts";
 import {
   createDatabase,
   ROOT,
@@ -48,61 +48,46 @@ export async function cloneWorkingTree(target) {
   await git("commit", "--no-gpg-sign", "--no-verify", "--message=Test");
 }
 
-/** A configuration that needs every library that backups load only on first use, and its S3. */
-async function startRemoteBackups() {
-  const directory = await sharedDirectory();
-  const s3 = new S3rver({
-    address: "127.0.0.1",
-    port: 0,
-    silent: true,
-    directory: `${directory.path}/s3`,
-    configureBuckets: [{ name: "vault" }],
-  });
-  const { port } = await s3.run();
+/** A configuration that needs every library that backups load only on first use. */
+async function demandingConfiguration(s3) {
   const identity = await generateIdentity();
-  const config = `${directory.path}/pg_back.conf`;
-  await Deno.writeTextFile(
-    config,
-    `compress_level = zstd
-    verify_restore = true
-    encrypt = true
-    cipher_public_key = ${await identityToRecipient(identity)}
-    cipher_private_key = ${identity}
-    upload = s3
-    s3_endpoint = http://127.0.0.1:${port}
-    s3_bucket = vault
-    s3_force_path = true
-    s3_key_id = S3RVER
-    s3_secret = S3RVER`.replace(/^ +/gm, ""),
-  );
-  return {
-    config,
-    directory: `${directory.home}/backups`,
-    listing: async () => (await fetch(`http://127.0.0.1:${port}/vault`)).text(),
-    async [Symbol.asyncDispose]() {
-      s3.httpServer.closeAllConnections();
-      await s3.close();
-      await directory[Symbol.asyncDispose]();
-    },
-  };
+  return Object.entries({
+    compress_level: "zstd",
+    verify_restore: true,
+    encrypt: true,
+    cipher_public_key: await identityToRecipient(identity),
+    cipher_private_key: identity,
+    upload: "s3",
+    s3_endpoint: `http://${s3.endpoint}`,
+    s3_bucket: "vault",
+    s3_force_path: true,
+    s3_key_id: "S3RVER",
+    s3_secret: "S3RVER",
+  }).map(([key, value]) => `${key} = ${value}\n`).join("");
 }
 
 /** Holds an installed `serve` to each feature, and to a clean end on SIGTERM. */
 export async function checkInstalled(program, args, { env, ...options }) {
   await using database = await createDatabase(TOUR_SQL);
-  await using backups = await startRemoteBackups();
+  await using s3 = await startS3();
+  await using directory = await sharedDirectory();
+  const BACKUP_CONFIG = `${directory.path}/pg_back.conf`;
+  await Deno.writeTextFile(BACKUP_CONFIG, await demandingConfiguration(s3));
   const settings = {
     DATABASE_URL: database.url,
     RUNTIME_SECRET: "s",
     HOST: "127.0.0.1",
     PORT: "0",
-    BACKUP_DIRECTORY: backups.directory,
-    BACKUP_CONFIG: backups.config,
+    BACKUP_DIRECTORY: directory.home,
+    BACKUP_CONFIG,
   };
   const child = spawnProgram(program, args, { ...options, env: { ...settings, ...env } });
   await using service = await whenServing(child, "s");
   await tour(service);
-  assert.match(await backups.listing(), /\.dump\.zst\.age</);
+  assert.ok((await s3.keys()).some((key) => key.endsWith(".dump.zst.age")));
   assert.equal(await service.stop(), 0);
-  assert.doesNotMatch(service.output(), /Download|"level":"error"/);
+  // Anything else would be Deno downloading, or warning of a flag that this way of starting lacks.
+  for (const line of service.output().trim().split("\n")) {
+    assert.match(line, /^\{"time":"[^"]+","level":"(info|warn)"/);
+  }
 }
