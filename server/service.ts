@@ -4,6 +4,7 @@ import { startBackups } from "../backup/mod.ts";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
+import { startGraphql } from "../graphql/mod.ts";
 import { startHooks } from "../hooks/mod.ts";
 import { explainConnectionError, isUnavailable, openState } from "../postgres/mod.ts";
 import { startRuntime } from "../runtime/mod.ts";
@@ -60,10 +61,11 @@ export async function startService(
   const runtime = mount(await startRuntime({ settings, runtimeSecret, state, log, metrics }));
   const hooks = mount(startHooks({ runtime, state, log, metrics }));
   const projectId = settings.PROJECT_ID;
-  const onEvent = hooks.fire.bind(hooks);
+  const onEvent = hooks.fire;
   mount(await startBackups({ settings, database, projectId, state, onEvent, log, metrics }));
-  if (database === undefined) mount(explainMissingDatabase());
-  // FEATURES
+  const { isAdmin } = access;
+  const graphql = database && await startGraphql({ settings, database, isAdmin, log, metrics });
+  mount(graphql ?? explainMissingDatabase());
 
   async function readiness(): Promise<string | undefined> {
     if (await state.mode() === "durable") {
@@ -71,7 +73,7 @@ export async function startService(
         throw explainConnectionError(error, stateDatabase ?? {});
       });
     }
-    return undefined;
+    return await graphql?.readiness();
   }
   mount(createOperations({
     features: [...features],
@@ -85,7 +87,7 @@ export async function startService(
   const observe = registerServerMetrics(metrics);
   const app = createApp({ settings, access, features, observe, log, stopping });
   const running = started.move();
-  return { app, drain: () => {}, close: () => running.disposeAsync() };
+  return { app, drain: () => graphql?.drain(), close: () => running.disposeAsync() };
 }
 
 function refuseState(error: unknown): void {

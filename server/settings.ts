@@ -13,6 +13,7 @@ import {
   type Settings,
   text,
 } from "../foundation/setting.ts";
+import { GRAPHQL_SETTINGS } from "../graphql/mod.ts";
 import { type ConnectionParameters, parseConnectionString } from "../postgres/mod.ts";
 import { RUNTIME_SETTINGS } from "../runtime/mod.ts";
 import { isLoopback, parseSubnet } from "./addresses.ts";
@@ -22,7 +23,6 @@ import { parseOrigin } from "./cors.ts";
 export const SETTINGS = {
   DATABASE_URL: secret(),
   STATE_DATABASE_URL: secret(),
-  DATABASE_POOLER: flag(false),
   PORT: integer(10_000, 0, 65_535),
   HOST: text(),
   RUNTIME_SECRET: {
@@ -41,6 +41,7 @@ export const SETTINGS = {
   LOG_FORMAT: choice(["json", "text"], undefined),
   SHUTDOWN_DELAY_MS: integer(0, 0, 600_000),
   SHUTDOWN_TIMEOUT_MS: integer(35_000, 0, 3_600_000),
+  ...GRAPHQL_SETTINGS,
   ...RUNTIME_SETTINGS,
   ...BACKUP_SETTINGS,
 };

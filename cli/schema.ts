@@ -1,0 +1,26 @@
+import { Command } from "commander";
+import { escapeControls } from "../foundation/log.ts";
+import { invalidSetting, readSettings, secret } from "../foundation/setting.ts";
+import { describeSchema, GRAPHQL_SETTINGS } from "../graphql/mod.ts";
+import { parseConnectionString } from "../postgres/mod.ts";
+
+export async function run(args: string[]): Promise<number> {
+  new Command("howdah schema")
+    .description(
+      "Prints the GraphQL schema of the database in DATABASE_URL as SDL. It reads the same " +
+        "GRAPHQL_* settings as the service.",
+    )
+    .parse(args, { from: "user" });
+  const settings = readSettings(
+    { DATABASE_URL: secret(), ...GRAPHQL_SETTINGS },
+    Deno.env.toObject(),
+  );
+  if (settings.DATABASE_URL === undefined) {
+    throw invalidSetting("DATABASE_URL must name the database whose schema to print.");
+  }
+  const database = parseConnectionString(settings.DATABASE_URL.trim());
+  const { sdl, warnings } = await describeSchema(database, settings);
+  for (const warning of warnings) console.error("%s", escapeControls(warning));
+  console.log("%s", sdl);
+  return 0;
+}

@@ -1,0 +1,76 @@
+/** A comment split into its tags and the description that remains. */
+export interface Comment {
+  readonly description: string | undefined;
+  readonly name?: string;
+  readonly omit: boolean;
+  readonly expose: boolean;
+  readonly scalar?: string;
+  readonly pattern?: string;
+  readonly primaryKey?: readonly string[];
+  readonly foreignKeys: readonly DeclaredForeignKey[];
+  /** Tags that lack what must follow them. */
+  readonly malformed: readonly string[];
+}
+
+export interface DeclaredForeignKey {
+  readonly columns: readonly string[];
+  /** The table's name, after its schema's if one was given. */
+  readonly target: readonly string[];
+  /** Empty for the target's primary key. */
+  readonly targetColumns: readonly string[];
+}
+
+const NAME = String.raw`(?:"(?:[^"]|"")+"|[^\s,.()"]+)`;
+const NAMES = String.raw`${NAME}(?:[ \t]*,[ \t]*${NAME})*`;
+const LIST = String.raw`\(\s*(${NAMES})\s*\)`;
+
+/** What follows each tag. */
+const TAGS: Readonly<Record<string, string>> = {
+  omit: "",
+  expose: "",
+  name: String.raw`[ \t]+(\S+)`,
+  scalar: String.raw`[ \t]+(\S+)`,
+  pattern: String.raw`[ \t]+(\S.*)`,
+  primaryKey: String.raw`[ \t]+\(?(${NAMES})\)?`,
+  foreignKey: String.raw`\s*${LIST}\s*references\s+(${NAME}(?:\.${NAME})?)(?:\s*${LIST})?`,
+};
+
+const PATTERNS = Object.entries(TAGS).map(([tag, rest]) => ({
+  tag,
+  pattern: new RegExp(String.raw`(?<!\S)@${tag}\b${rest}`, "gi"),
+}));
+const ANY_TAG = new RegExp(String.raw`(?<!\S)@(${Object.keys(TAGS).join("|")})\b`, "gi");
+
+/** Tags may stand anywhere in a comment, in any letter case. `@pattern` runs to its line's end. */
+export function parseComment(comment: string | null): Comment {
+  const found = new Map<string, string[][]>();
+  let text = comment ?? "";
+  if (text.includes("@")) {
+    for (const { tag, pattern } of PATTERNS) {
+      found.set(tag, [...text.matchAll(pattern)].map((match) => match.slice(1)));
+      text = text.replace(pattern, "");
+    }
+  }
+  const value = (tag: string): string | undefined => found.get(tag)?.[0]?.[0]?.trimEnd();
+  const primaryKey = value("primaryKey");
+  return {
+    description: text.trim() || undefined,
+    name: value("name"),
+    omit: Boolean(found.get("omit")?.length),
+    expose: Boolean(found.get("expose")?.length),
+    scalar: value("scalar"),
+    pattern: value("pattern"),
+    primaryKey: primaryKey === undefined ? undefined : names(primaryKey),
+    foreignKeys: (found.get("foreignKey") ?? []).map(([columns, target, targetColumns]) => ({
+      columns: names(columns),
+      target: names(target),
+      targetColumns: names(targetColumns),
+    })),
+    malformed: text.match(ANY_TAG) ?? [],
+  };
+}
+
+function names(text = ""): string[] {
+  return (text.match(new RegExp(NAME, "g")) ?? [])
+    .map((name) => name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name);
+}

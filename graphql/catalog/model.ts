@@ -1,0 +1,106 @@
+/** The database as plain data: what `read.ts` produces and every later stage reads. */
+export interface Catalog {
+  /** The role that a connection has before any caller's role is set. */
+  readonly role: string;
+  readonly types: readonly CatalogType[];
+  readonly tables: readonly CatalogTable[];
+  readonly routines: readonly CatalogRoutine[];
+}
+
+export interface CatalogObject {
+  readonly oid: number;
+  readonly schema: string;
+  readonly name: string;
+  readonly comment: string | null;
+}
+
+export interface CatalogType extends CatalogObject {
+  readonly kind: "base" | "array" | "composite" | "domain" | "enum" | "pseudo" | "range";
+  /** An array's element, a domain's base, or the subtype of a range or multirange. */
+  readonly of: number | null;
+  /** A domain's type modifier and array dimensions. */
+  readonly modifier: number;
+  readonly dimensions: number;
+  /** What separates this type's values in an array literal. */
+  readonly delimiter: string;
+  /** The schema of its default B-tree operators, or null if its values have no order. */
+  readonly operatorSchema: string | null;
+  /** The extension that defines it. */
+  readonly extension: string | null;
+  readonly hasDefault: boolean;
+  readonly labels: readonly string[];
+  readonly attributes: readonly CatalogAttribute[];
+  readonly checks: readonly string[];
+}
+
+export interface CatalogAttribute {
+  readonly name: string;
+  readonly type: number;
+  readonly modifier: number;
+  readonly dimensions: number;
+  readonly comment: string | null;
+}
+
+export interface CatalogColumn extends CatalogAttribute {
+  readonly notNull: boolean;
+  readonly hasDefault: boolean;
+  readonly writable: boolean;
+  /** The CHECK constraints on this column alone. Read only for strict scalars. */
+  readonly checks: readonly string[];
+}
+
+export interface CatalogTable extends CatalogObject {
+  readonly kind: "table" | "view" | "materialized" | "foreign";
+  readonly rowType: number;
+  /** Other tables inherit from it, and its keys do not cover their rows. */
+  readonly inherited: boolean;
+  readonly rowSecurity: boolean;
+  /** What PostgreSQL can do to it: 4 for update, 8 for insert, 16 for delete. */
+  readonly updatable: number;
+  /** A BEFORE INSERT trigger may fill in columns that have no default. */
+  readonly fillsColumns: boolean;
+  /** A trigger or rule may change a row after RETURNING has seen it. */
+  readonly changesAfterWrite: boolean;
+  readonly columns: readonly CatalogColumn[];
+  readonly uniqueKeys: readonly CatalogUniqueKey[];
+  readonly foreignKeys: readonly CatalogForeignKey[];
+  /** The columns of each constraint, by its name. */
+  readonly constraints: Readonly<Record<string, readonly string[]>>;
+  /** For each role that may read some columns only, those columns. */
+  readonly partialReaders: Readonly<Record<string, readonly string[]>>;
+}
+
+export interface CatalogUniqueKey {
+  readonly name: string;
+  readonly primary: boolean;
+  readonly deferrable: boolean;
+  readonly columns: readonly string[];
+}
+
+export interface CatalogForeignKey {
+  readonly comment: string | null;
+  readonly columns: readonly string[];
+  readonly target: number;
+  readonly targetColumns: readonly string[];
+}
+
+export interface CatalogRoutine extends CatalogObject {
+  readonly kind: "stable" | "volatile" | "procedure";
+  readonly signature: string;
+  readonly securityDefiner: boolean;
+  readonly returns: number;
+  readonly returnsSet: boolean;
+  /** How many of the last input parameters have a default. */
+  readonly defaults: number;
+  readonly parameters: readonly CatalogParameter[];
+}
+
+export interface CatalogParameter {
+  readonly name: string;
+  readonly type: number;
+  /** In, out, both, variadic, or a column of RETURNS TABLE. */
+  readonly mode: "i" | "o" | "b" | "v" | "t";
+}
+
+/** Estimated rows by table oid. */
+export type RowCounts = Readonly<Record<number, number>>;

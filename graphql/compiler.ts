@@ -1,0 +1,162 @@
+import { hash } from "node:crypto";
+import type { GraphQLSchema } from "graphql";
+import { LRUCache } from "lru-cache";
+import type { Catalog, RowCounts } from "./catalog/model.ts";
+import { type Operation, prepareOperation } from "./document/prepare.ts";
+import { tooComplex } from "./errors.ts";
+import { introspect } from "./introspection.ts";
+import { repeatedRows } from "./plan/estimate.ts";
+import { planOperation } from "./plan/operation.ts";
+import type { Introspection, OperationPlan } from "./plan/plan.ts";
+import { type GraphqlSettings, MB } from "./settings.ts";
+import { type Statement, type Statements, writeStatements } from "./sql/statements.ts";
+import type { RawObject } from "./values/raw.ts";
+import { readVariables, type Variables } from "./values/variables.ts";
+
+export interface GraphqlRequest {
+  readonly query: string;
+  readonly operationName: string | undefined;
+  readonly variables: RawObject;
+}
+
+/** A request that is ready to run: nothing in it can be wrong but what only the database knows. */
+export interface Job {
+  readonly operation: Operation;
+  readonly catalog: Catalog;
+  readonly statements: readonly Statement[];
+  /** The parameters of each statement. */
+  readonly values: readonly (readonly (string | null)[])[];
+  /** Makes the JSON text of `data` from the columns of the result statements. */
+  assemble(columns: readonly string[]): string;
+}
+
+interface Prepared {
+  readonly id: number;
+  readonly operation: Operation;
+}
+
+interface Program extends Statements {
+  readonly plan: OperationPlan;
+  /** The statistics with which it last passed the estimate. */
+  passed?: RowCounts;
+}
+
+/** Turns requests into jobs, for one version of the schema. A cache of plans, never of results. */
+export class Compiler {
+  // Sizes are in characters. A parsed document takes about a hundred bytes for each.
+  readonly #documents = new LRUCache<string, Prepared>({
+    max: 1000,
+    maxSize: 500_000,
+    maxEntrySize: 50_000,
+    sizeCalculation: (_, key) => key.length,
+  });
+  readonly #programs = new LRUCache<string, Program>({
+    max: 1000,
+    maxSize: 2_000_000,
+    maxEntrySize: 200_000,
+  });
+  readonly #introspections = new LRUCache<Introspection, string>({
+    max: 10,
+    maxSize: 128 * MB,
+    sizeCalculation: (text) => text.length,
+  });
+  #prepared = 0;
+
+  constructor(
+    readonly schema: GraphQLSchema,
+    private readonly catalog: Catalog,
+    /** Tells this version of the catalog from every other. */
+    private readonly version: string,
+    private readonly settings: GraphqlSettings,
+  ) {}
+
+  /** The whole way from a request to SQL. Throws `ApiError` or `InvalidDocument`. */
+  compile(request: GraphqlRequest, role: string | undefined, counts: RowCounts): Job {
+    const prepared = this.#prepare(request);
+    const variables = readVariables(prepared.operation.variables, request.variables);
+    const program = this.#program(prepared, request, variables, role ?? this.catalog.role);
+    if (program.passed !== counts) this.#checkEstimate(program, counts);
+    const { operation } = prepared;
+    return {
+      operation,
+      catalog: this.catalog,
+      statements: program.statements,
+      values: this.#bind(program.statements, variables),
+      assemble: (columns) => {
+        let text = "";
+        for (const piece of program.template) {
+          if (typeof piece === "object") text += this.#introspect(piece, operation, variables);
+          else text += typeof piece === "number" ? columns[piece] : piece;
+        }
+        return text;
+      },
+    };
+  }
+
+  #prepare({ query, operationName }: GraphqlRequest): Prepared {
+    const key = `${JSON.stringify(operationName ?? 0)} ${query}`;
+    let prepared = this.#documents.get(key);
+    if (prepared === undefined) {
+      const operation = prepareOperation(query, operationName, this.schema, this.settings);
+      this.#documents.set(key, prepared = { id: this.#prepared++, operation });
+    }
+    return prepared;
+  }
+
+  #program(
+    prepared: Prepared,
+    request: GraphqlRequest,
+    variables: Variables,
+    role: string,
+  ): Program {
+    const key = `${prepared.id} ${variables.shape} ${role}`;
+    const cached = this.#programs.get(key);
+    if (cached) return cached;
+    const { schema, settings } = this;
+    const plan = planOperation(prepared.operation, schema, {
+      settings,
+      variables: variables.inputs,
+      role,
+    });
+    const { statements, template } = writeStatements(plan, settings, role);
+    // PostgreSQL resolves names and checks schema privileges only when it prepares a statement, so
+    // neither two roles nor two versions of the catalog may share one.
+    const tag = `/* ${hash("sha256", this.version + role).slice(0, 16)} */ `;
+    const tagged = statements.map((statement) => ({ ...statement, text: tag + statement.text }));
+    const program = { plan, template, statements: tagged };
+    const size = tagged.reduce((sum, { text }) => sum + text.length, key.length);
+    this.#programs.set(key, program, { size: size + 4 * request.query.length });
+    return program;
+  }
+
+  #checkEstimate(program: Program, counts: RowCounts): void {
+    const { GRAPHQL_MAX_ROWS: maxRows, GRAPHQL_MAX_TOTAL_ROWS: maxTotal } = this.settings;
+    const rows = repeatedRows(program.plan, counts, maxRows);
+    if (rows > maxTotal) {
+      throw tooComplex(
+        `The relations in this operation would repeat about ${Number(rows.toPrecision(2))} rows, ` +
+          `and the limit is ${maxTotal} (GRAPHQL_MAX_TOTAL_ROWS). Add a limit or a filter.`,
+      );
+    }
+    program.passed = counts;
+  }
+
+  #bind(statements: readonly Statement[], variables: Variables): (string | null)[][] {
+    // One large variable that is used in many places is sent once for each.
+    let room = 2 * this.settings.GRAPHQL_MAX_BODY_MB * MB;
+    return statements.map(({ parameters }) =>
+      parameters.map((parameter) => {
+        const value = parameter.read(variables);
+        if ((room -= value?.length ?? 0) >= 0) return value;
+        throw tooComplex("The operation repeats too many large values (GRAPHQL_MAX_BODY_MB).");
+      })
+    );
+  }
+
+  #introspect(field: Introspection, operation: Operation, variables: Variables): string {
+    const text = this.#introspections.get(field) ??
+      introspect(field, operation, this.schema, variables.variables);
+    if (variables.slots.length === 0) this.#introspections.set(field, text);
+    return text;
+  }
+}

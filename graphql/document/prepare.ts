@@ -1,0 +1,102 @@
+import {
+  type DocumentNode,
+  type GraphQLError,
+  type GraphQLInputType,
+  type GraphQLSchema,
+  Kind,
+  type OperationDefinitionNode,
+  OverlappingFieldsCanBeMergedRule,
+  type SelectionSetNode,
+  specifiedRules,
+  typeFromAST,
+  validate,
+  type ValidationRule,
+  ValuesOfCorrectTypeRule,
+  VariablesInAllowedPositionRule,
+} from "graphql";
+import { ApiError, badInput, InvalidDocument, quoted } from "../errors.ts";
+import type { GraphqlSettings } from "../settings.ts";
+import { rawFromLiteral } from "../values/raw.ts";
+import type { VariableDefinition } from "../values/variables.ts";
+import { type Fragments, fragmentsOf } from "./fragments.ts";
+import { checkLimits } from "./limits.ts";
+import { parseDocument } from "./parse.ts";
+import { LiteralsRule, MergingRule, VariablePlacesRule } from "./rules.ts";
+import { expandShorthand } from "./shorthand.ts";
+
+/** One operation of a valid document. */
+export interface Operation {
+  readonly node: OperationDefinitionNode;
+  readonly fragments: Fragments;
+  readonly variables: readonly VariableDefinition[];
+}
+
+const REPLACED = new Map<ValidationRule, ValidationRule>([
+  [ValuesOfCorrectTypeRule, LiteralsRule],
+  [VariablesInAllowedPositionRule, VariablePlacesRule],
+  [OverlappingFieldsCanBeMergedRule, MergingRule],
+]);
+const RULES = specifiedRules.map((rule) => REPLACED.get(rule) ?? rule);
+
+/** Parses and validates a document, and picks the operation to run. */
+export function prepareOperation(
+  text: string,
+  operationName: string | undefined,
+  schema: GraphQLSchema,
+  settings: GraphqlSettings,
+): Operation {
+  const parsed = parseDocument(text, settings.GRAPHQL_MAX_TOKENS);
+  checkLimits(parsed, settings);
+  const document = expandShorthand(parsed, schema);
+  const errors = validate(schema, document, RULES, { maxErrors: 10 });
+  if (errors.length > 0) throw new InvalidDocument(errors.map(withCode));
+
+  const node = chooseOperation(document, operationName);
+  const fragments = fragmentsOf(document);
+  const pageSizes = new Set<string>();
+  for (const { selectionSet } of [node, ...fragments.values()]) {
+    findPageSizes(selectionSet, pageSizes);
+  }
+  const variables = (node.variableDefinitions ?? []).map(({ variable, type, defaultValue }) => ({
+    name: variable.name.value,
+    type: typeFromAST(schema, type) as GraphQLInputType,
+    fallback: defaultValue && rawFromLiteral(defaultValue),
+    structural: pageSizes.has(variable.name.value),
+  }));
+  return { node, fragments, variables };
+}
+
+function withCode(error: GraphQLError): ApiError {
+  if (error instanceof ApiError) return error;
+  // The dialect spells this message with single quotes and no full stop.
+  const message = error.message.startsWith("Cannot query field")
+    ? error.message.replaceAll('"', "'").replace(/\.$/, "")
+    : error.message;
+  const node = error.nodes?.[0];
+  return new ApiError("GRAPHQL_VALIDATION_FAILED", message.slice(0, 1000), { node });
+}
+
+function chooseOperation(document: DocumentNode, name?: string): OperationDefinitionNode {
+  const operations = document.definitions
+    .filter((definition) => definition.kind === Kind.OPERATION_DEFINITION)
+    .filter((operation) => name === undefined || operation.name?.value === name);
+  if (operations.length === 1) return operations[0]!;
+  throw badInput(
+    name === undefined
+      ? "The document has several operations, so operationName must choose one."
+      : `The document has no operation named ${quoted(name)}.`,
+  );
+}
+
+/** Collects the variables that give a page size, which a statement holds as a constant. */
+function findPageSizes(set: SelectionSetNode | undefined, found: Set<string>): void {
+  for (const selection of set?.selections ?? []) {
+    if (selection.kind === Kind.FRAGMENT_SPREAD) continue;
+    findPageSizes(selection.selectionSet, found);
+    if (selection.kind !== Kind.FIELD) continue;
+    for (const { name, value } of selection.arguments ?? []) {
+      const isSize = name.value === "limit" || name.value === "first" || name.value === "last";
+      if (isSize && value.kind === Kind.VARIABLE) found.add(value.name.value);
+    }
+  }
+}

@@ -1,0 +1,50 @@
+import { messageOf } from "../foundation/error.ts";
+import type { Logger } from "../foundation/log.ts";
+import type { Caller } from "./callers/caller.ts";
+import type { GraphqlRequest, Job } from "./compiler.ts";
+import { ApiError, InvalidDocument } from "./errors.ts";
+import type { Database } from "./execution/database.ts";
+import { databaseUnavailable } from "./execution/failures.ts";
+import type { Reflection } from "./reflection.ts";
+
+/** What HTTP, WebSockets and live queries have in common: compile, run, report. */
+export class Engine {
+  constructor(
+    private readonly reflection: Reflection,
+    private readonly database: Database,
+    private readonly log: Logger,
+    private readonly events: { onWrite(): void; onError(code: string): void },
+  ) {}
+
+  /** Takes no connection, once the schema is loaded. */
+  compile(request: GraphqlRequest, caller: Caller): Job | Promise<Job> {
+    const { compiler, counts } = this.reflection;
+    if (compiler) return compiler.compile(request, caller.role, counts);
+    return this.reflection.check().then(() => this.compile(request, caller), () => {
+      throw databaseUnavailable();
+    });
+  }
+
+  /** The JSON text of `data`. The job is cancelled once `abandoned` returns true. */
+  run(job: Job, caller: Caller, abandoned?: () => boolean): Promise<string> {
+    const data = this.database.run(job, caller, abandoned);
+    if (job.operation.node.operation === "mutation") data.then(this.events.onWrite, () => {});
+    return data;
+  }
+
+  /** What a client is told about anything that was thrown. The unexpected goes to the log. */
+  report(error: unknown, requestId?: string): readonly ApiError[] {
+    let errors: readonly ApiError[];
+    if (error instanceof InvalidDocument) errors = error.errors;
+    else if (error instanceof ApiError) errors = [error];
+    else {
+      const { code } = error as { code?: string };
+      this.log.error("A GraphQL operation failed.", { cause: messageOf(error), code, requestId });
+      const message = "The operation failed. The service's log has the cause.";
+      const options = { status: 500, details: { requestId } };
+      errors = [new ApiError("INTERNAL_SERVER_ERROR", message, options)];
+    }
+    this.events.onError(errors[0]!.code);
+    return errors;
+  }
+}

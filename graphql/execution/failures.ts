@@ -1,0 +1,151 @@
+import { PostgresError } from "postgres";
+import { isUnavailable } from "../../postgres/mod.ts";
+import type { Catalog } from "../catalog/model.ts";
+import type { Job } from "../compiler.ts";
+import { ApiError, type ApiErrorOptions, quoted } from "../errors.ts";
+import type { GraphqlSettings } from "../settings.ts";
+import { type Refusal, refusalOf } from "../sql/refusal.ts";
+import { FAMILIES } from "../types/families/mod.ts";
+
+interface Circumstances {
+  readonly job: Job;
+  /** The index of the statement that failed; negative while the caller's role was being set. */
+  readonly failed: number;
+  readonly cancelled: boolean;
+  readonly settings: GraphqlSettings;
+}
+
+type Failure = [code: string, message: string, options?: ApiErrorOptions];
+
+/** States whose message is safe to show. Their DETAIL is not: it quotes other rows' values. */
+const CODES: Readonly<Record<string, string>> = {
+  "22001": "VALUE_TOO_LONG",
+  "22003": "TYPE_MISMATCH",
+  "22P02": "TYPE_MISMATCH",
+  "23001": "FOREIGN_KEY_VIOLATION",
+  "23502": "NOT_NULL_VIOLATION",
+  "23503": "FOREIGN_KEY_VIOLATION",
+  "23505": "UNIQUE_VIOLATION",
+  "23514": "CHECK_VIOLATION",
+  "23P01": "EXCLUSION_VIOLATION",
+  "25006": "READ_ONLY",
+  "2D000": "DATABASE_ERROR",
+  "40001": "TRANSACTION_CONFLICT",
+  "40P01": "TRANSACTION_CONFLICT",
+  "42501": "FORBIDDEN",
+  "428C9": "BAD_USER_INPUT",
+  "44000": "CHECK_VIOLATION",
+  "54000": "RESULT_TOO_LARGE",
+  "54001": "QUERY_TOO_DEEP",
+  "55000": "DATABASE_ERROR",
+  "55P03": "TIMEOUT",
+};
+
+export function databaseUnavailable(message = "The database is unavailable."): ApiError {
+  return new ApiError("DATABASE_UNAVAILABLE", message, { status: 503 });
+}
+
+/** The error for a client, or `error` itself if it is not fit to show. */
+export function translateFailure(error: unknown, circumstances: Circumstances): unknown {
+  if (error instanceof ApiError) return error;
+  const { job, failed, cancelled, settings } = circumstances;
+  const state = error instanceof PostgresError ? error.code : undefined;
+  if (isUnavailable(error)) {
+    const sent = job.operation.node.operation === "mutation" && !neverConnected(error);
+    const doubt = "The connection to the database was lost. The write may or may not be applied.";
+    return databaseUnavailable(sent ? doubt : undefined);
+  }
+  let failure: Failure | undefined;
+  if (state === "57014" || cancelled) {
+    const limit = settings.GRAPHQL_TIMEOUT_MS;
+    failure = ["TIMEOUT", `The operation was cancelled. It may run for ${limit} ms.`];
+  } else if (error instanceof PostgresError) {
+    if (failed < 0) {
+      const message = "The database role of this caller does not exist or may not be used.";
+      return new ApiError("FORBIDDEN", message, { status: 403 });
+    }
+    failure = explain(error, circumstances);
+  }
+  if (failure === undefined) return error;
+  const [code, message, options] = failure;
+  const key = job.statements[failed]?.key;
+  const path = key === undefined ? undefined : [key];
+  return new ApiError(code, message, { executed: true, path, ...options });
+}
+
+function neverConnected(error: unknown): boolean {
+  const { syscall, code } = error as { syscall?: string; code?: string };
+  return syscall === "connect" || code === "CONNECT_TIMEOUT" || code === "57P03" ||
+    code === "53300";
+}
+
+function explain(error: PostgresError, { job, settings }: Circumstances): Failure | undefined {
+  const refusal = refusalOf(error);
+  const refused = refusal && explainRefusal(refusal, settings);
+  if (refused) return refused;
+  const { code: state, routine = "" } = error;
+  const message = error.message.slice(0, 500).toWellFormed();
+
+  const rejection = FAMILIES.find(({ rejections }) => rejections?.routines.test(routine))
+    ?.rejections;
+  if (rejection) {
+    const value = /: "(.*)"$/s.exec(error.message)?.[1];
+    const text = `${rejection.message}: ${value === undefined ? message : quoted(value)}`;
+    return [rejection.code, text, { executed: false, path: undefined }];
+  }
+  // What a function raises is written for its callers, whichever state it chooses.
+  const raised = routine === "exec_stmt_raise";
+  const badValue = state.startsWith("22") ||
+    /^(jsonpath_yy|ltree_|parse_l|gettoken_)/.test(routine);
+  const code = CODES[state] ??
+    (raised ? "DATABASE_ERROR" : badValue ? "BAD_USER_INPUT" : undefined);
+  if (code === undefined) return undefined;
+  const hint = (raised || state === "55000") && error.hint ? { hint: error.hint } : {};
+  const details = { ...constraintDetails(error, job.catalog), ...hint, sqlState: state };
+  return [code, message, { details }];
+}
+
+function explainRefusal(refusal: Refusal, settings: GraphqlSettings): Failure | undefined {
+  switch (refusal) {
+    case "not_found":
+      return ["NOT_FOUND", "No record found with the specified primary key"];
+    case "key_not_unique":
+      return ["UNIQUE_VIOLATION", "More than one record has the specified primary key."];
+    case "conflicting_values":
+      return ["BAD_USER_INPUT", "A column and a relation of the input give different values."];
+    case "list_too_long":
+      return [
+        "RESULT_TOO_LARGE",
+        `A list has more than ${settings.GRAPHQL_MAX_ROWS} rows (GRAPHQL_MAX_ROWS). ` +
+        "Narrow the filter, pass limit, or page through its Connection.",
+      ];
+    case "too_many_rows":
+      return [
+        "RESULT_TOO_LARGE",
+        `The lists of this operation hold more than ${settings.GRAPHQL_MAX_TOTAL_ROWS} rows ` +
+        "together (GRAPHQL_MAX_TOTAL_ROWS). Pass limit, or page through a Connection.",
+      ];
+    case "too_many_bytes":
+      return [
+        "RESULT_TOO_LARGE",
+        `The result is larger than ${settings.GRAPHQL_MAX_RESULT_MB} MB (GRAPHQL_MAX_RESULT_MB).`,
+      ];
+    default:
+      return undefined;
+  }
+}
+
+function constraintDetails(error: PostgresError, catalog: Catalog): Record<string, unknown> {
+  const { schema_name, table_name: table, constraint_name: constraint, column_name } = error;
+  const owner = catalog.tables.find(({ schema, name }) => schema === schema_name && name === table);
+  const known = owner && constraint !== undefined && Object.hasOwn(owner.constraints, constraint)
+    ? owner.constraints[constraint]
+    : owner?.uniqueKeys.find(({ name }) => name === constraint)?.columns;
+  // A partition's constraints are not in the catalog, but DETAIL starts with their columns.
+  const columns = column_name ? [column_name] : known ?? keyColumns(error.detail);
+  return { table, constraint, column: columns?.join(", ") || undefined };
+}
+
+function keyColumns(detail = ""): string[] | undefined {
+  return /^Key \(([^()]*)\)=/.exec(detail)?.[1]?.split(", ");
+}

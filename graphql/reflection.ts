@@ -1,0 +1,79 @@
+import { hash } from "node:crypto";
+import { messageOf } from "../foundation/error.ts";
+import type { Logger } from "../foundation/log.ts";
+import type { Sql } from "../postgres/mod.ts";
+import type { Catalog, RowCounts } from "./catalog/model.ts";
+import { readCatalog, readPulse } from "./catalog/read.ts";
+import { Compiler } from "./compiler.ts";
+import { buildSchema } from "./schema/build_schema.ts";
+import type { GraphqlSettings } from "./settings.ts";
+
+/** Keeps a compiler for the database as it is now. A request finishes on the one it began with. */
+export class Reflection implements Disposable {
+  /** `undefined` until the database has been reached once. */
+  compiler: Compiler | undefined;
+  counts: RowCounts = {};
+
+  #fingerprint: string | undefined;
+  #version: string | undefined;
+  #warnings: ReadonlySet<string> = new Set();
+  #running: Promise<void> | undefined;
+  #lastFailure: string | undefined;
+  #closed = false;
+  readonly #timer: ReturnType<typeof setInterval> | undefined;
+
+  constructor(
+    private readonly sql: Sql,
+    private readonly settings: GraphqlSettings,
+    private readonly log: Logger,
+  ) {
+    const interval = settings.GRAPHQL_SCHEMA_POLL_MS;
+    if (interval > 0) this.#timer = setInterval(() => this.check().catch(() => {}), interval);
+  }
+
+  /** Reloads if the catalog has changed. A failure is logged and thrown, and the old schema stays. */
+  check(): Promise<void> {
+    return this.#running ??= this.#load().then(() => {
+      this.#lastFailure = undefined;
+    }, (error) => {
+      const cause = messageOf(error);
+      if (cause !== this.#lastFailure && !this.#closed) {
+        this.log.warn("The GraphQL schema could not be read from the database.", { cause });
+      }
+      this.#lastFailure = cause;
+      throw error;
+    }).finally(() => this.#running = undefined);
+  }
+
+  /** Reads the catalog as it is after this call began. */
+  async reload(): Promise<void> {
+    await this.#running?.catch(() => {});
+    this.#fingerprint = undefined;
+    await this.check();
+  }
+
+  async #load(): Promise<void> {
+    const { fingerprint, rowCounts } = await readPulse(this.sql);
+    this.counts = rowCounts;
+    if (fingerprint === this.#fingerprint) return;
+    const text = await readCatalog(this.sql, this.settings);
+    const version = hash("sha256", text);
+    // TRUNCATE, GRANT and changes in other schemas move the fingerprint and leave the API as it is.
+    if (version !== this.#version) this.#adopt(JSON.parse(text), version);
+    this.#fingerprint = fingerprint;
+  }
+
+  #adopt(catalog: Catalog, version: string): void {
+    const { schema, warnings } = buildSchema(catalog, this.settings);
+    this.compiler = new Compiler(schema, catalog, version, this.settings);
+    this.#version = version;
+    for (const warning of warnings) if (!this.#warnings.has(warning)) this.log.warn(warning);
+    this.#warnings = new Set(warnings);
+    this.log.info("The GraphQL schema is loaded.", { tables: catalog.tables.length });
+  }
+
+  [Symbol.dispose](): void {
+    this.#closed = true;
+    clearInterval(this.#timer);
+  }
+}

@@ -1,0 +1,104 @@
+import { parseComment } from "../catalog/comment.ts";
+import type { Catalog, CatalogTable } from "../catalog/model.ts";
+import type { GraphqlSettings } from "../settings.ts";
+import { Codecs } from "./codecs.ts";
+import { createEntity, type Modelling, warnOfMalformedTags } from "./entities.ts";
+import type { Entity, Field, Model } from "./model.ts";
+import {
+  deprecatedWriteNames,
+  Namespace,
+  objectName,
+  RESERVED_TYPES,
+  type Warn,
+  writeName,
+} from "./names.ts";
+import { addRelations, addRowsFields } from "./relations.ts";
+import { placeRoutine } from "./routines.ts";
+
+/**
+ * Decides what is served and under which names. Where two things want one name, tables choose
+ * first, then types, names derived from tables, functions, and last the deprecated spellings.
+ */
+export function buildModel(
+  catalog: Catalog,
+  settings: GraphqlSettings,
+  warn: Warn,
+): Model & Pick<Modelling, "codecs" | "typeNames"> {
+  const typeNames = new Namespace(warn, RESERVED_TYPES);
+  const codecs = new Codecs(catalog, settings, warn);
+  const modelling: Modelling = { settings, codecs, typeNames, warn, scopes: new Map() };
+  const roots = {
+    query: { fields: new Map<string, Field>(), names: new Namespace(warn) },
+    mutation: { fields: new Map<string, Field>(), names: new Namespace(warn) },
+  };
+
+  const entities = createTables(catalog, roots.query.names, modelling);
+  addRelations(entities, modelling);
+  const { query, mutation } = roots;
+  for (const entity of entities) addRowsFields(query.fields, query.names, entity.name, { entity });
+
+  const writes = entities.flatMap((entity) =>
+    [...entity.writes].map((write) => ({ entity, write }))
+  );
+  const writeNames = mutation.names.claimAll(
+    writes,
+    ({ entity, write }) => writeName(write, entity.name),
+    ({ entity, write }) => `the ${write} of ${entity.name}`,
+  );
+  for (const [write, name] of writeNames) mutation.fields.set(name, { kind: "write", ...write });
+
+  const served = new Map(entities.map((entity) => [entity.table, entity]));
+  const rowTypes = new Map(catalog.tables.map((table) => [table.rowType, served.get(table)]));
+  for (const definition of catalog.routines) {
+    const placed = placeRoutine(definition, rowTypes, modelling);
+    if (placed === undefined) continue;
+    const { routine, name, label, description, place } = placed;
+    const { fields, names } = typeof place === "string"
+      ? roots[place]
+      : { fields: place.fields, names: modelling.scopes.get(place)!.fields };
+    fields.set(names.claim(name, label), { kind: "routine", routine, description });
+  }
+
+  for (const [write, name] of writeNames) {
+    for (const alias of deprecatedWriteNames(write.write, write.entity.name)) {
+      if (!mutation.names.offer(alias)) continue;
+      mutation.fields.set(alias, { kind: "write", ...write, deprecation: `Use ${name}.` });
+    }
+  }
+  return { query: query.fields, mutation: mutation.fields, entities, codecs, typeNames };
+}
+
+function createTables(catalog: Catalog, queryNames: Namespace, modelling: Modelling): Entity[] {
+  const { settings: { GRAPHQL_SCHEMAS: schemas }, typeNames, codecs, warn } = modelling;
+  const label = (table: CatalogTable): string => `${table.schema}.${table.name}`;
+  const tables = catalog.tables
+    .toSorted((a, b) => schemas.indexOf(a.schema) - schemas.indexOf(b.schema))
+    .map((table) => ({ table, comment: parseComment(table.comment) }))
+    .filter(({ table, comment }) => {
+      warnOfMalformedTags(comment, label(table), warn);
+      if (comment.omit) return false;
+      const hasColumns = table.columns.some((column) => !parseComment(column.comment).omit);
+      if (!hasColumns) warn(`${label(table)} has no column to serve, and is left out.`);
+      return hasColumns;
+    });
+  const names = queryNames.claimAll(
+    tables,
+    ({ table, comment }) => comment.name ?? objectName(table, schemas),
+    ({ table }) => `the table ${label(table)}`,
+  );
+  const types = typeNames.claimAll(
+    tables,
+    (entry) => names.get(entry)!,
+    ({ table }) => `the type of ${label(table)}`,
+  );
+  codecs.claimNames(typeNames);
+  return tables.map((entry) =>
+    createEntity({
+      ...entry,
+      name: names.get(entry)!,
+      typeName: types.get(entry)!,
+      label: label(entry.table),
+      columns: entry.table.columns,
+    }, modelling)
+  );
+}

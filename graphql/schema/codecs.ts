@@ -1,0 +1,178 @@
+import { type Comment, parseComment } from "../catalog/comment.ts";
+import type { Catalog, CatalogAttribute, CatalogType } from "../catalog/model.ts";
+import type { GraphqlSettings } from "../settings.ts";
+import { arrayCodec } from "../types/array_codec.ts";
+import type { Codec, ShapeField } from "../types/codec.ts";
+import { compositeCodec } from "../types/composite_codec.ts";
+import { enumCodec } from "../types/enum_codec.ts";
+import { familyOf } from "../types/families/mod.ts";
+import { OTHER } from "../types/families/text.ts";
+import type { Family } from "../types/family.ts";
+import { scalarCodec } from "../types/scalar_codec.ts";
+import { COMBINATORS, derivedName, Namespace, objectName, type Warn } from "./names.ts";
+import { type Declaration, ScalarChooser } from "./scalar_choice.ts";
+
+/** One use of a type: what its column and its domains, innermost last, say about it. */
+interface Usage {
+  readonly modifier: number;
+  readonly dimensions: number;
+  readonly declarations: readonly Declaration[];
+}
+
+const PLAIN: Usage = { modifier: -1, dimensions: 0, declarations: [] };
+
+/** Finds the codec for each type of the catalog. */
+export class Codecs {
+  readonly #types: ReadonlyMap<number, CatalogType>;
+  readonly #rowTypes: ReadonlySet<number>;
+  readonly #cache = new Map<string, Codec>();
+  readonly #scalars: ScalarChooser;
+  #names: ReadonlyMap<CatalogType, string> = new Map();
+
+  constructor(
+    catalog: Catalog,
+    private readonly settings: GraphqlSettings,
+    private readonly warn: Warn,
+  ) {
+    this.#types = new Map(catalog.types.map((type) => [type.oid, type]));
+    this.#rowTypes = new Set(catalog.tables.map((table) => table.rowType));
+    this.#scalars = new ScalarChooser(settings.GRAPHQL_STRICT_SCALARS, warn);
+  }
+
+  /** Names the enums and composites. Called once, after the tables have chosen. */
+  claimNames(typeNames: Namespace): void {
+    const named = [...this.#types.values()]
+      .filter(({ kind }) => kind === "enum" || kind === "composite");
+    this.#names = typeNames.claimAll(named, (type) => {
+      const name = objectName(type, this.settings.GRAPHQL_SCHEMAS);
+      if (this.#rowTypes.has(type.oid)) return derivedName(name, "rowValue");
+      return parseComment(type.comment).name ?? name;
+    }, (type) => `the type ${type.schema}.${type.name}`);
+  }
+
+  type(oid: number): CatalogType {
+    return this.#types.get(oid)!;
+  }
+
+  of(oid: number): Codec {
+    return this.#resolve(oid, PLAIN);
+  }
+
+  /** The codec of a built-in type that every catalog holds. */
+  builtIn(name: string): Codec {
+    return this.#cached(name, () => {
+      const type = this.#types.values()
+        .find((type) => type.schema === "pg_catalog" && type.name === name);
+      return this.of(type?.oid ?? 0);
+    });
+  }
+
+  ofAttribute(
+    attribute: CatalogAttribute & { checks?: readonly string[] },
+    comment: Comment,
+    owner: string,
+  ): Codec {
+    const { type, modifier, dimensions, checks = [] } = attribute;
+    const name = `${owner}_${attribute.name}`;
+    const declared = comment.scalar ?? comment.pattern ?? checks[0];
+    const declarations = declared === undefined ? [] : [{ name, comment, checks, domain: false }];
+    return this.#resolve(type, { modifier, dimensions, declarations });
+  }
+
+  #cached(key: string, make: () => Codec): Codec {
+    if (!this.#cache.has(key)) this.#cache.set(key, make());
+    return this.#cache.get(key)!;
+  }
+
+  #resolve(oid: number, usage: Usage): Codec {
+    const type = this.type(oid);
+    if (type.kind === "domain") return this.#domain(type, usage);
+    if (type.kind === "enum") return this.#cached(`${oid}`, () => this.#enum(type));
+    if (type.kind === "composite") return this.#cached(`${oid}`, () => this.#composite(type));
+    const make = (): Codec =>
+      type.kind === "array" ? this.#array(type, usage) : this.#scalar(familyOf(type), type, usage);
+    if (usage.declarations.length > 0) return make();
+    return this.#cached(`${oid} ${usage.modifier} ${usage.dimensions}`, make);
+  }
+
+  #domain(type: CatalogType, usage: Usage): Codec {
+    const name = objectName(type, this.settings.GRAPHQL_SCHEMAS);
+    const own = { name, comment: parseComment(type.comment), checks: type.checks, domain: true };
+    return this.#resolve(type.of!, {
+      modifier: type.modifier,
+      dimensions: type.dimensions,
+      declarations: [...usage.declarations, own],
+    });
+  }
+
+  #scalar(family: Family, type: CatalogType, usage: Usage): Codec {
+    const { modifier, declarations } = usage;
+    const context = { type, modifier, settings: this.settings, codecOf: this.of.bind(this) };
+    return scalarCodec(family, context, this.#scalars.choose(family, declarations));
+  }
+
+  #array(type: CatalogType, usage: Usage): Codec {
+    // A tag on the column or domain applies to the elements. A CHECK is about the whole array.
+    const declarations = usage.declarations
+      .filter(({ comment }) => comment.scalar ?? comment.pattern)
+      .map((declaration) => ({ ...declaration, checks: [] }));
+    const element = this.#resolve(type.of!, { ...usage, dimensions: 0, declarations });
+    let base = this.type(type.of!);
+    while (base.kind === "domain") base = this.type(base.of!);
+    // An array of a domain over an array may be ragged, and no type without the domain holds it.
+    if (base.kind === "array") return this.#scalar(OTHER, type, PLAIN);
+    return arrayCodec(element, {
+      dimensions: Math.max(usage.dimensions, 1),
+      ofDomain: base.oid !== type.of,
+      asText: this.settings.GRAPHQL_TYPES_AS_TEXT.includes("array"),
+      integer: this.builtIn("int4"),
+    });
+  }
+
+  #enum(type: CatalogType): Codec {
+    if (type.labels.length === 0) return this.#scalar(OTHER, type, PLAIN);
+    const names = new Namespace(this.warn).claimAll(
+      type.labels,
+      (label) => /^(true|false|null)$/.test(label) ? `_${label}` : label,
+      (label) => `the label ${JSON.stringify(label)} of ${type.schema}.${type.name}`,
+    );
+    return enumCodec(type, {
+      kind: "enum",
+      name: this.#names.get(type)!,
+      description: parseComment(type.comment).description,
+      values: new Map([...names].map(([label, name]) => [name, label])),
+    });
+  }
+
+  #composite(type: CatalogType): Codec {
+    const name = this.#names.get(type)!;
+    const all = type.attributes.map((attribute) => {
+      const comment = parseComment(attribute.comment);
+      return { name: attribute.name, comment, codec: this.ofAttribute(attribute, comment, name) };
+    });
+    if (all.length === 0) return this.#scalar(OTHER, type, PLAIN);
+    // A GraphQL type needs a field, so `@omit` on every attribute counts for none.
+    const kept = all.filter(({ comment }) => !comment.omit);
+    const served = kept.length > 0 ? kept : all;
+    const owner = (attribute: { name: string }): string =>
+      `the attribute ${type.schema}.${type.name}.${attribute.name}`;
+    const names = new Namespace(this.warn)
+      .claimAll(served, (attribute) => attribute.comment.name ?? attribute.name, owner);
+    const filterNames = new Namespace(this.warn, [...COMBINATORS, "isNull", "isNotNull"])
+      .claimAll(served, (attribute) => names.get(attribute)!, owner);
+    const fields = new Map(served.map((attribute): [string, ShapeField] => [
+      names.get(attribute)!,
+      { shape: attribute.codec.shape, description: attribute.comment.description, attribute },
+    ]));
+    const { description } = parseComment(type.comment);
+    return compositeCodec(
+      type,
+      { kind: "object", name, inputName: derivedName(name, "compositeInput"), description, fields },
+      all.map((attribute) => ({
+        ...attribute,
+        field: names.get(attribute),
+        filterField: filterNames.get(attribute),
+      })),
+    );
+  }
+}

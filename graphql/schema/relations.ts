@@ -1,0 +1,186 @@
+import { type DeclaredForeignKey, parseComment } from "../catalog/comment.ts";
+import { columnsNamed, type Modelling } from "./entities.ts";
+import type { Column, Entity, Field, NestedWrite, Relation } from "./model.ts";
+import {
+  childNames,
+  deprecatedChildName,
+  derivedName,
+  Namespace,
+  parentNames,
+  type RelationNaming,
+  type Warn,
+} from "./names.ts";
+
+interface ForeignKey {
+  readonly child: Entity;
+  readonly parent: Entity;
+  readonly columns: readonly Column[];
+  readonly parentColumns: readonly Column[];
+  /** From `@name` on the constraint. */
+  readonly name?: string;
+  readonly description?: string;
+}
+
+/** Adds both directions of every foreign key to the entities at its ends. */
+export function addRelations(entities: readonly Entity[], modelling: Modelling): void {
+  const byOid = new Map(entities.map((entity) => [entity.table!.oid, entity]));
+  const keysOf = new Map(entities.map((child) => [
+    child,
+    foreignKeysOf(child, byOid, modelling.warn),
+  ]));
+  const keys = [...keysOf.values()].flat();
+  const naming = (key: ForeignKey, other: Entity): RelationNaming => ({
+    other: other.name,
+    columns: key.columns.map((column) => column.field ?? column.name),
+    several: keysOf.get(key.child)!.filter(({ parent }) => parent === key.parent).length > 1,
+    selfReference: key.child === key.parent,
+  });
+
+  for (const key of keys) {
+    const names = key.name === undefined ? parentNames(naming(key, key.parent)) : [key.name];
+    addRelation(key, true, names, modelling);
+  }
+  const toChildren = keys.map((key) => {
+    const names = childNames(naming(key, key.child), !isUnique(key));
+    return { key, relation: addRelation(key, false, names, modelling) };
+  }).filter(({ relation }) => relation.many);
+
+  for (const { key, relation } of toChildren) {
+    const { from, to, name } = relation;
+    const { fields } = modelling.scopes.get(from)!;
+    const list = addRowsFields(from.fields, fields, name, { entity: to, relation });
+    const alias = deprecatedChildName(naming(key, key.child));
+    if (alias !== undefined && fields.offer(alias)) {
+      from.fields.set(alias, { ...list, deprecation: `Use ${name}.` });
+    }
+  }
+  for (const entity of entities) addNestedWrites(entity, modelling.warn);
+}
+
+/** Adds a list that is already named, with its Connection and its Aggregate. Returns the list. */
+export function addRowsFields(
+  fields: Map<string, Field>,
+  names: Namespace,
+  name: string,
+  rows: { entity: Entity; relation?: Relation },
+): Field {
+  const { description } = rows.entity;
+  const connection = names.claim(derivedName(name, "connectionField"), `the Connection of ${name}`);
+  const aggregate = names.claim(derivedName(name, "aggregateField"), `the Aggregate of ${name}`);
+  const list: Field = { kind: "list", ...rows, connection, description };
+  fields.set(name, list);
+  fields.set(connection, { kind: "connection", ...rows, description });
+  fields.set(aggregate, { kind: "aggregate", ...rows });
+  return list;
+}
+
+function isUnique({ child, columns }: ForeignKey): boolean {
+  return child.uniqueKeys.some((key) => key.columns.every((column) => columns.includes(column)));
+}
+
+function addRelation(
+  key: ForeignKey,
+  toParent: boolean,
+  names: readonly string[],
+  { scopes }: Modelling,
+): Relation {
+  const [from, to] = toParent ? [key.child, key.parent] : [key.parent, key.child];
+  const through = `${key.child.name}(${key.columns.map(({ name }) => name).join(", ")})`;
+  const owner = `the relation from ${from.name} to ${toParent ? "the target of " : ""}${through}`;
+  const { fields, filters } = scopes.get(from)!;
+  const relation: Relation = {
+    kind: "relation",
+    name: fields.claim(names, owner),
+    from,
+    to,
+    pairs: key.columns.map((column, index) => {
+      const target = key.parentColumns[index]!;
+      return toParent ? [column, target] : [target, column];
+    }),
+    toParent,
+    many: !toParent && !isUnique(key),
+  };
+  from.relations.push(relation);
+  from.filters.set(filters.claim(relation.name, `the filter on ${owner}`), relation);
+  if (!relation.many) {
+    const description = toParent ? key.description : undefined;
+    from.fields.set(relation.name, { kind: "one", relation, description });
+  }
+  return relation;
+}
+
+function foreignKeysOf(
+  child: Entity,
+  byOid: ReadonlyMap<number, Entity>,
+  warn: Warn,
+): ForeignKey[] {
+  const keys = new Map<string, ForeignKey>();
+  const add = (key: ForeignKey): void => {
+    const names = [...key.columns, ...key.parentColumns].map(({ name }) => name);
+    const identity = JSON.stringify([key.parent.name, names]);
+    if (!keys.has(identity)) keys.set(identity, key);
+  };
+  for (const constraint of child.table!.foreignKeys) {
+    const parent = byOid.get(constraint.target);
+    const { omit, name, description } = parseComment(constraint.comment);
+    if (parent === undefined || omit) continue;
+    const columns = columnsNamed(constraint.columns, child.attributes)!;
+    const parentColumns = columnsNamed(constraint.targetColumns, parent.attributes)!;
+    add({ child, parent, columns, parentColumns, name, description });
+  }
+  for (const declared of parseComment(child.table!.comment).foreignKeys) {
+    const key = declaredKey(child, declared, [...byOid.values()]);
+    if (key) add(key);
+    else warn(`A @foreignKey on ${child.name} names a missing table or column, and is ignored.`);
+  }
+  return [...keys.values()];
+}
+
+function declaredKey(
+  child: Entity,
+  declared: DeclaredForeignKey,
+  entities: readonly Entity[],
+): ForeignKey | undefined {
+  const [name, schema] = declared.target.toReversed();
+  const same = (actual: string, given = ""): boolean =>
+    actual === given || actual === given.toLowerCase();
+  const candidates = entities.filter(({ table }) =>
+    same(table!.name, name) && (schema === undefined || same(table!.schema, schema))
+  );
+  const parent = candidates.find(({ table }) => table!.schema === child.table!.schema) ??
+    candidates[0];
+  if (parent === undefined) return undefined;
+  const columns = columnsNamed(declared.columns, child.attributes);
+  const parentColumns = declared.targetColumns.length === 0
+    ? parent.key
+    : columnsNamed(declared.targetColumns, parent.attributes);
+  if (!columns || columns.length !== parentColumns?.length) return undefined;
+  return { child, parent, columns, parentColumns };
+}
+
+function addNestedWrites(entity: Entity, warn: Warn): void {
+  const names = new Namespace(warn, [...entity.columns.keys()]);
+  for (const relation of entity.relations) {
+    const { to, toParent, pairs, many } = relation;
+    if (!pairs.every((pair) => pair[toParent ? 0 : 1].writable)) continue;
+    const creatable = to.writes.has("createWithRelations");
+    const identifiable = connectColumns(to).length > 0;
+    const possible: Record<NestedWrite["action"], boolean> = {
+      connect: identifiable && (toParent || to.writes.has("updateMany")),
+      create: creatable,
+      createMany: creatable && many,
+    };
+    for (const action of ["connect", "create", "createMany"] as const) {
+      if (!possible[action]) continue;
+      const name = derivedName(relation.name, action);
+      entity.nestedWrites.set(names.claim(name, `the nested ${action}`), { relation, action });
+    }
+  }
+}
+
+/** The columns by which a client can name one row: those of every unique key that is served. */
+export function connectColumns(entity: Entity): Column[] {
+  const keys = entity.uniqueKeys.map(({ columns }) => columns)
+    .filter((columns) => columns.every(({ field }) => field !== undefined));
+  return [...new Set(keys.flat())];
+}

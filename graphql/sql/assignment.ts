@@ -1,0 +1,65 @@
+import { ApiError } from "../errors.ts";
+import { type Assignments, Link } from "../plan/plan.ts";
+import type { Column } from "../schema/model.ts";
+import { arrayLiteral, type Codec, parameter, typed, type Value } from "../types/codec.ts";
+import { type Data, type Input, resolve, suppliedFields } from "../values/input.ts";
+import { all, identifier, join, Parameter, type Sql, sql } from "./fragment.ts";
+import { refuse } from "./refusal.ts";
+
+/** Gives the value that a link stands for. */
+export type Follow = (link: Link) => Sql;
+
+/** Encodes a value for a column. PostgreSQL's own error for one too long names no column. */
+function encodeFor({ codec, name, field }: Column, value: Value): string {
+  const limit = codec.exceeds?.(value);
+  if (limit === undefined) return codec.encode(value);
+  const message = `The value of ${field} is too long: the limit is ${limit}.`;
+  throw new ApiError("VALUE_TOO_LONG", message, { details: { column: name } });
+}
+
+/** The value of a column. Where an input and relations all give one, they must agree. */
+export function valueSql(column: Column, values: readonly (Input | Link)[], follow: Follow): Sql {
+  const [first, ...others] = values.map((value) =>
+    value instanceof Link
+      ? follow(value)
+      : column.codec.cast(parameter(value, (data) => encodeFor(column, data)))
+  );
+  if (others.length === 0) return first!;
+  const agree = all(others.map((other) => sql`${first!} is not distinct from ${other}`));
+  const conflict = sql`${refuse("conflicting_values")}::${column.codec.type}`;
+  return sql`case when ${agree} then ${first!} else ${conflict} end`;
+}
+
+/** A `text[]` parameter of encoded values, which spares a parameter for each of them. */
+export function textArray(cells: readonly (readonly [Column, Input])[]): Sql {
+  const texts = new Parameter((request) => {
+    const encoded = cells.map(([column, input]): Data => {
+      const data = resolve(input, request);
+      return data === null ? null : encodeFor(column, data);
+    });
+    return arrayLiteral(encoded, { encode: String, delimiter: "," });
+  });
+  return sql`${texts}::text[]`;
+}
+
+/** The items of a SET clause. A composite's attributes are set singly, so the others stay. */
+export function setItems(assignments: Assignments, follow: Follow): Sql[] {
+  return [...assignments].flatMap(([column, values]) => {
+    const [value] = values;
+    if (values.length === 1 && value instanceof Map) {
+      return attributeItems([column.name], column.codec, value);
+    }
+    return [sql`${identifier(column.name)} = ${valueSql(column, values, follow)}`];
+  });
+}
+
+function attributeItems(path: readonly string[], codec: Codec, input: Input): Sql[] {
+  const { shape } = codec;
+  if (shape.kind !== "object" || input === null) {
+    return [sql`${join(path.map((name) => identifier(name)), sql`.`)} = ${typed(codec, input)}`];
+  }
+  return suppliedFields(input).flatMap(([field, value]) => {
+    const attribute = shape.fields.get(field)!.attribute!;
+    return attributeItems([...path, attribute.name], attribute.codec, value);
+  });
+}

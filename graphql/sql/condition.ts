@@ -1,0 +1,77 @@
+import type { Condition, Rows } from "../plan/plan.ts";
+import type { Entity, Relation } from "../schema/model.ts";
+import { comparable, operatorIn } from "../types/operators.ts";
+import type { SqlContext } from "./context.ts";
+import { all, any, join, NOTHING, type Sql, sql } from "./fragment.ts";
+import { type Row, type Source, tableRow } from "./row.ts";
+
+export function whereClause(conditions: readonly Sql[]): Sql {
+  return conditions.length === 0 ? NOTHING : sql` where ${join(conditions, sql` and `)}`;
+}
+
+/** The rows of a table. With a relation, only those that belong to `parent`. */
+export function tableSource(
+  entity: Entity,
+  context: SqlContext,
+  link?: { relation: Relation; parent: Row },
+): Source {
+  const name = context.alias();
+  const row = tableRow(entity, name);
+  // A unique key does not cover the tables that inherit from its table.
+  const only = link && !link.relation.many && entity.table?.inherited ? sql`only ` : NOTHING;
+  const where = (link?.relation.pairs ?? []).map(([own, other]) => {
+    const { operatorSchema } = other.codec;
+    const shared = own.codec.operatorSchema === operatorSchema ? operatorSchema : undefined;
+    const left = comparable(other.codec, row.column(other));
+    const right = comparable(own.codec, link!.parent.column(own));
+    return sql`${left} ${operatorIn(shared, sql`=`)} ${right}`;
+  });
+  return { from: sql`${only}${entity.relation} ${name}`, row, where };
+}
+
+export function rowsSource(rows: Rows, parent: Row | undefined, context: SqlContext): Source {
+  const { entity, relation, where } = rows;
+  const source = tableSource(entity, context, relation && { relation, parent: parent! });
+  return filtered(source, where, context);
+}
+
+export function filtered(
+  source: Source,
+  condition: Condition | undefined,
+  context: SqlContext,
+): Source {
+  if (condition === undefined) return source;
+  return { ...source, where: [...source.where, conditionSql(condition, source.row, context)] };
+}
+
+/** `value` is what the operators below a `column` condition test. */
+export function conditionSql(
+  condition: Condition,
+  row: Row,
+  context: SqlContext,
+  value: Sql = NOTHING,
+): Sql {
+  const inner = (part: Condition, of = value): Sql => conditionSql(part, row, context, of);
+  switch (condition.kind) {
+    case "and":
+      return all(condition.conditions.map((part) => inner(part)));
+    case "or":
+      return any(condition.conditions.map((part) => inner(part)));
+    case "not":
+      return sql`not (${inner(condition.condition)})`;
+    case "column":
+      return inner(condition.condition, row.column(condition.column));
+    case "compare":
+      return condition.operator.sql(value, condition.operand);
+    case "descend":
+      return condition.operator.descend(value, (part) => inner(condition.condition, part));
+    default: {
+      const { relation, kind } = condition;
+      const source = tableSource(relation.to, context, { relation, parent: row });
+      const test = conditionSql(condition.condition, source.row, context);
+      const where = [...source.where, kind === "every" ? sql`(${test}) is not true` : test];
+      const exists = sql`exists (select from ${source.from}${whereClause(where)})`;
+      return kind === "some" ? exists : sql`not ${exists}`;
+    }
+  }
+}

@@ -1,0 +1,118 @@
+import type { Column, Entity } from "../schema/model.ts";
+import type { Attribute } from "../types/codec.ts";
+import type { SqlContext } from "./context.ts";
+import { alias, identifier, integer, join, type Sql, sql } from "./fragment.ts";
+
+/** How to refer to the current row. Statements name only the columns that were asked of it. */
+export interface Row {
+  column(column: Attribute): Sql;
+  /** The row as one value, for a computed field. */
+  whole(): Sql;
+}
+
+/** A FROM item with the conditions that belong to it. */
+export interface Source {
+  readonly from: Sql;
+  readonly row: Row;
+  readonly where: readonly Sql[];
+  /** An expression for the rows' own order, where scanning them does not give it. */
+  readonly position?: Sql;
+}
+
+export function tableRow(entity: Entity, name: Sql): Row {
+  return {
+    column: (column) => sql`${name}.${identifier(column.name)}`,
+    whole: () => sql`${name}.*::${entity.relation}`,
+  };
+}
+
+/** Numbers the values that are asked of a row, so that a subquery can supply just those. */
+abstract class Collector implements Row {
+  protected readonly values: Sql[] = [];
+  readonly #indexes = new Map<Attribute | "whole", number>();
+
+  constructor(private readonly entity: Entity, private readonly origin: Row) {}
+
+  protected abstract read(index: number, type: Sql): Sql;
+
+  protected indexOf(wanted: Attribute | "whole"): number {
+    if (!this.#indexes.has(wanted)) {
+      const value = wanted === "whole" ? this.origin.whole() : this.origin.column(wanted);
+      this.#indexes.set(wanted, this.values.push(value) - 1);
+    }
+    return this.#indexes.get(wanted)!;
+  }
+
+  column(column: Attribute): Sql {
+    return this.read(this.indexOf(column), column.codec.type);
+  }
+
+  whole(): Sql {
+    return this.read(this.indexOf("whole"), this.entity.relation);
+  }
+}
+
+/** The rows of a subquery. Ask for every column first, then put `list()` in the subquery. */
+export class Projection extends Collector {
+  constructor(entity: Entity, source: Row, readonly name: Sql) {
+    super(entity, source);
+  }
+
+  protected read(index: number): Sql {
+    return sql`${this.name}.${alias("c", index)}`;
+  }
+
+  /** Adds an expression of the subquery, and returns how to refer to it from outside. */
+  add(value: Sql): Sql {
+    return this.read(this.values.push(value) - 1);
+  }
+
+  list(): Sql {
+    if (this.values.length === 0) return sql`1`;
+    return join(this.values.map((value, index) => sql`${value} ${alias("c", index)}`));
+  }
+}
+
+/**
+ * Rows that one statement hands to later ones, as JSON in a transaction-local setting. That way a
+ * whole mutation is sent at once, with no round trip between its statements.
+ */
+export class Carry extends Collector {
+  readonly setting: Sql;
+  readonly #name: Sql;
+
+  constructor(entity: Entity, source: Row, context: SqlContext) {
+    super(entity, source);
+    this.setting = context.settingName();
+    this.#name = context.alias();
+  }
+
+  protected read(index: number, type: Sql): Sql {
+    return sql`(${this.#name}.v ->> ${integer(index)})::${type}`;
+  }
+
+  /** A column of the first row, as an expression that needs no FROM item. */
+  first(column: Column): Sql {
+    const index = integer(this.indexOf(column));
+    return sql`(current_setting(${this.setting})::json -> 0 ->> ${index})::${column.codec.type}`;
+  }
+
+  source(): Source {
+    const rows = sql`json_array_elements(current_setting(${this.setting})::json)`;
+    const from = sql`${rows} with ordinality ${this.#name}(v, n)`;
+    return { from, row: this, where: [], position: sql`${this.#name}.n` };
+  }
+
+  /** One row as an array of texts. `concat` keeps what a cast to text drops, such as padding. */
+  packed(): Sql {
+    const texts = this.values
+      .map((value) => sql`case when ${value} is distinct from null then concat(${value}) end`);
+    return sql`array[${join(texts)}]::text[]`;
+  }
+
+  /** An aggregate expression that stores the `packed` rows. Its own value is an empty text. */
+  store(packed: Sql): Sql {
+    const rows = sql`coalesce(json_agg(${packed})::text, '[]')`;
+    return sql`left(set_config(${this.setting}, ${rows}, true), 0)`;
+  }
+}
