@@ -23,6 +23,7 @@ COPY graphql graphql/
 COPY runtime runtime/
 COPY hooks hooks/
 COPY backup backup/
+COPY console console/
 COPY server server/
 COPY cli cli/
 RUN ["deno", "install", "--frozen", "--entrypoint", "main.ts"]

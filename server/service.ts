@@ -1,6 +1,7 @@
 import type { Hono } from "hono";
 import { Registry } from "prom-client";
 import { startBackups } from "../backup/mod.ts";
+import { createConsole } from "../console/mod.ts";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
@@ -75,13 +76,15 @@ export async function startService(
     }
     return await graphql?.readiness();
   }
+  const timelyReadiness = (): Promise<string | undefined> =>
+    within(READINESS_TIMEOUT_MS, readiness().catch(messageOf), "The database does not answer.");
+  mount(createConsole({ hasDatabase: database !== undefined, readiness: timelyReadiness }));
   mount(createOperations({
     features: [...features],
     metrics,
     stopping,
     countFunctions: runtime.count,
-    readiness: () =>
-      within(READINESS_TIMEOUT_MS, readiness().catch(messageOf), "The database does not answer."),
+    readiness: timelyReadiness,
   }));
 
   const observe = registerServerMetrics(metrics);

@@ -1,0 +1,28 @@
+import { fetcher } from "./fetcher.js";
+
+const ADVICE = `# Ctrl+Enter runs this, and Ctrl+Space completes a name.
+# Write "subscription" for "query" to follow changes live.
+`;
+const NO_TABLES = `# There is no table to query yet. Create one, and
+# press the arrows on the left to read the schema again.
+`;
+const ROOTS = `{ __schema { queryType { fields {
+  name args { name } type { ofType { kind ofType { ofType { name } } } } } } } }`;
+const FIELDS = `query ($name: String!) { __type(name: $name) { fields {
+  name args { name } type { kind ofType { kind } } } } }`;
+
+/** What a newcomer finds in the editor: a query that works on this database. */
+export async function firstQuery() {
+  const roots = (await fetcher({ query: ROOTS })).data?.__schema.queryType.fields;
+  if (roots === undefined) return ADVICE;
+  const root = roots.find(({ args, type }) =>
+    type.ofType?.kind === "LIST" && args.some(({ name }) => name === "limit")
+  );
+  const name = root?.type.ofType.ofType.ofType?.name;
+  if (!name) return NO_TABLES;
+  const { data } = await fetcher({ query: FIELDS, variables: { name } });
+  const columns = (data?.__type?.fields ?? [])
+    .filter(({ args, type }) => args.length === 0 && (type.ofType ?? type).kind === "SCALAR")
+    .slice(0, 4).map(({ name }) => name).join("\n    ");
+  return `${ADVICE}query {\n  ${root.name}(limit: 10) {\n    ${columns || "__typename"}\n  }\n}\n`;
+}

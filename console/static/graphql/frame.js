@@ -1,0 +1,23 @@
+import { fetcher } from "./fetcher.js";
+import { firstQuery } from "./first_query.js";
+
+globalThis.MonacoEnvironment = {
+  getWorkerUrl: (_module, label) => `../graphiql/${label}.worker.js`,
+};
+
+const root = document.querySelector("#root");
+if (globalThis.YogaGraphiQL === undefined) {
+  root.firstChild.textContent = "GraphiQL could not be loaded. Reload the page to try again.";
+} else {
+  globalThis.YogaGraphiQL.renderYogaGraphiQL(root, {
+    fetcher,
+    defaultQuery: await firstQuery(),
+    forcedTheme: "system",
+    defaultEditorToolsVisibility: false,
+    // A token typed there must not outlive the tab.
+    shouldPersistHeaders: false,
+    showPersistHeadersSettings: false,
+    // The default copies each query into the frame's address.
+    onEditQuery() {},
+  });
+}
