@@ -25,7 +25,7 @@ export function buildSchema(
     mutation: root("Mutation", types.of(model.mutation)),
     subscription: root(
       "Subscription",
-      types.of([...model.query].filter(([, field]) => field.kind !== "routine")),
+      types.of([...model.query].filter(([, field]) => field.kind !== "routine"), true),
     ),
     // Valid by construction, as the tests confirm; checking it again would slow every reload.
     assumeValid: true,
