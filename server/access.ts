@@ -64,7 +64,7 @@ export function isApplicationPath(path: string): boolean {
 
 /** The probes and the console's static files. */
 export function isOpenPath(path: string): boolean {
-  return path === "/health" || path === "/ready" || path === "/" || path.startsWith("/console/");
+  return ["/health", "/ready", "/", "/console"].includes(path) || path.startsWith("/console/");
 }
 
 function secretCheck(secret: string): (headers: Headers) => boolean {

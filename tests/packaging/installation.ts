@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { cp } from "node:fs/promises";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { startS3 } from "../backup/s3_server.ts";
+import { checkConsoleFiles } from "../console/served.ts";
 import {
   createDatabase,
   ROOT,
@@ -84,6 +85,7 @@ export async function checkInstalled(program, args, { env, ...options }) {
   const child = spawnProgram(program, args, { ...options, env: { ...settings, ...env } });
   await using service = await whenServing(child, "s");
   await tour(service);
+  await checkConsoleFiles(service);
   assert.ok((await s3.keys()).some((key) => key.endsWith(".dump.zst.age")));
   assert.equal(await service.stop(), 0);
   // Anything else would be Deno downloading, or warning of a flag that this way of starting lacks.

@@ -5,6 +5,9 @@ import { HowdahError } from "../../foundation/error.ts";
 import { startCluster } from "./database.ts";
 import { installSystemPackages } from "./system_packages.ts";
 
+/** One more than the cores, since tests also wait. No more than the shared cluster has room for. */
+const JOBS = Deno.env.get("DENO_JOBS") ?? String(Math.min(navigator.hardwareConcurrency + 1, 6));
+
 const total = { passed: 0, failed: 0 };
 let interrupted = false;
 
@@ -15,7 +18,7 @@ async function runTests(args, binaries) {
   console.log(`Testing on PostgreSQL ${server_version}`);
   const child = new Deno.Command(Deno.execPath(), {
     args: ["test", "--allow-all", "--no-check", ...args],
-    env: { HOWDAH_TEST_DATABASE_URL: cluster.url, HOWDAH_TEST_POSTGRES: binaries },
+    env: { HOWDAH_TEST_DATABASE_URL: cluster.url, HOWDAH_TEST_POSTGRES: binaries, DENO_JOBS: JOBS },
     stdout: "piped",
   }).spawn();
   const interrupt = () => {
