@@ -10,10 +10,12 @@ export interface ConsoleOptions {
   readonly hasDatabase: boolean;
   /** Why the service cannot do all its work, if it cannot. */
   readiness(): Promise<string | undefined>;
+  /** Whether functions outlast a restart. Asked only of a service that is ready. */
+  isDurable(): Promise<boolean>;
 }
 
 /** Serves the page at `/` and its files under `/console/`. Nothing is read until it is asked for. */
-export function createConsole({ hasDatabase, readiness }: ConsoleOptions): Feature {
+export function createConsole({ hasDatabase, readiness, isDurable }: ConsoleOptions): Feature {
   const own = onFirstUse(readStaticFiles);
   const graphiql = onFirstUse(readGraphiql);
   const routes = new Hono<HttpEnv>();
@@ -24,11 +26,15 @@ export function createConsole({ hasDatabase, readiness }: ConsoleOptions): Featu
     return responseOf(asset, c, securityHeaders(name));
   }
 
+  async function describeService(): Promise<object> {
+    const problem = await readiness();
+    const inMemory = problem === undefined && !await isDurable();
+    return { admin: true, version: manifest.version, hasDatabase, problem, inMemory };
+  }
+
   // Always 200, so that the page learns whether to ask for the secret without a failed request.
   routes.get("/console/status", async (c) => {
-    const status = c.var.admin
-      ? { admin: true, version: manifest.version, hasDatabase, problem: await readiness() }
-      : { admin: false };
+    const status = c.var.admin ? await describeService() : { admin: false };
     return c.json(status, 200, { ...securityHeaders("status"), "cache-control": "no-store" });
   });
   routes.get("/", (c) => serve(c, "index.html"));

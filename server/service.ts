@@ -78,7 +78,11 @@ export async function startService(
   }
   const timelyReadiness = (): Promise<string | undefined> =>
     within(READINESS_TIMEOUT_MS, readiness().catch(messageOf), "The database does not answer.");
-  mount(createConsole({ hasDatabase: database !== undefined, readiness: timelyReadiness }));
+  mount(createConsole({
+    hasDatabase: database !== undefined,
+    readiness: timelyReadiness,
+    isDurable: async () => await state.mode() === "durable",
+  }));
   mount(createOperations({
     features: [...features],
     metrics,

@@ -1,6 +1,6 @@
 import { actionButton } from "../ui/controls.js";
 import { formatDuration, formatSize } from "../ui/format.js";
-import { aside, badge, code, failure, muted } from "../ui/parts.js";
+import { aside, badge, failure, muted } from "../ui/parts.js";
 import { age, formatMoment } from "../ui/time.js";
 import { showDetails } from "./details.js";
 import { askToRestore, restorable } from "./restore.js";
@@ -31,11 +31,11 @@ function statusOf(backup) {
 
 function restoreOf(restore) {
   if (restore === null) return null;
-  if (isRunning(restore)) return aside("Restoring into ", code(restore.to), "…");
+  if (isRunning(restore)) return aside(`Restoring into “${restore.to}”…`);
   if (restore.status === "FAILED") {
-    return failure(`The restore into ${restore.to} failed: ${restore.error}`);
+    return failure(`The restore into “${restore.to}” failed: ${restore.error}`);
   }
-  return aside("Restored into ", code(restore.to), " ", age(restore.finishedAt));
+  return aside(`Restored into “${restore.to}” `, age(restore.finishedAt));
 }
 
 function verificationOf(backup) {

@@ -20,8 +20,9 @@ export function functionDetail(id, { signal, drafts, refreshList }) {
   const parts = h(
     "div",
     { class: "workbench", hidden: true },
-    h("div", { class: "stack" }, source.element, versions.element),
+    source.element,
     h("div", { class: "stack" }, invoke, logs.element),
+    versions.element,
   );
   let loaded;
 
@@ -67,7 +68,9 @@ export function functionDetail(id, { signal, drafts, refreshList }) {
       logs.pause(summary === undefined);
       if (summary === undefined) {
         loaded = undefined;
-        return notice.warn("This function has been deleted. A deploy brings it back.");
+        return notice.warn(
+          "This function has been deleted. Deploy creates it anew, with no secrets.",
+        );
       }
       const { version, invocations } = summary;
       setText(facts, `Version ${version} · ${formatCount(invocations, "call")} · /invoke/${id}`);

@@ -9,12 +9,14 @@ import { functionIndex } from "./index.js";
 import { addressOf, NEW, NEW_FUNCTION } from "./links.js";
 import { newFunction } from "./new_function.js";
 
+const IN_MEMORY = "The service has no database to keep functions in, so a restart loses them.";
+
 /** The list of functions beside the one that the address names. */
 export function createFunctionsPage() {
   const drafts = createDrafts();
   const index = functionIndex();
 
-  return function functionsPage({ signal, argument: wanted }) {
+  return function functionsPage({ signal, status, argument: wanted }) {
     const notice = createNotice();
     const pane = h("div", { class: "stack", tabindex: -1 });
     const fromIndex = index.element.contains(document.activeElement);
@@ -38,18 +40,17 @@ export function createFunctionsPage() {
         if (opened === undefined) {
           opened = open(scripts);
           if (opened || !pane.firstChild) fill(pane, opened?.element ?? nothingOpen(wanted));
-          if (opened && fromIndex) (pane.querySelector("[name=id]") ?? pane).focus(STAY);
+          if (opened && fromIndex) (pane.querySelector("[name=id]") ?? pane).focus();
         }
         index.update(scripts, opened?.id);
         opened?.update?.(scripts.find(({ id }) => id === opened.id));
       },
     });
-    const right = h("div", { class: "stack" }, notice.element, pane);
+    const caution = status().inMemory && h("p", { class: "notice warn" }, IN_MEMORY);
+    const right = h("div", { class: "stack" }, caution, notice.element, pane);
     return h("div", { class: "page functions" }, index.element, right);
   };
 }
-
-const STAY = { preventScroll: true };
 
 function nothingOpen(wanted) {
   const create = h("a", { class: "button primary", href: NEW_FUNCTION }, "Write a function");

@@ -58,9 +58,7 @@ export function sourceForm({ key, drafts, idField, idOf, onDeployed }) {
     // What was typed while the deploy ran stays an edit.
     if (same(values, valuesOf(form))) drafts.delete(key);
     else drafts.set(key, { values: valuesOf(form), version });
-    notice.succeed(
-      version === script.version ? "Nothing has changed." : `Version ${version} is deployed.`,
-    );
+    notice.succeed(`Version ${version} is deployed.`);
     script = { ...script, version };
     await onDeployed(id);
   }

@@ -41,8 +41,8 @@ export function versionsCard(id, onRolledBack) {
       age(deployedAt),
       formatSize(codeBytes),
       [
-        !current && action("Roll back", " to", version, confirmRollback),
         action("View", "", version, view),
+        !current && action("Roll back", " to", version, confirmRollback),
       ],
     ],
   });

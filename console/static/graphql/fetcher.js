@@ -1,17 +1,12 @@
 import { send } from "../api.js";
 import { parseExactly } from "../json.js";
 import { secretHeaders } from "../secret.js";
+import { isSubscription } from "./operation.js";
 import { failed, subscribe } from "./subscribe.js";
 
 /** How GraphiQL runs an operation: a subscription over a WebSocket, all else by POST. */
-export function fetcher(request, { headers: typed, documentAST } = {}) {
-  const headers = withCredentials(typed);
-  const operation = documentAST?.definitions.find(({ operation, name }) =>
-    operation && (!request.operationName || name?.value === request.operationName)
-  );
-  return operation?.operation === "subscription"
-    ? subscribe(request, headers)
-    : post(request, headers);
+export function fetcher(request, { headers } = {}) {
+  return (isSubscription(request) ? subscribe : post)(request, withCredentials(headers));
 }
 
 /** A credential in the headers editor takes the secret's place, to show what that caller sees. */

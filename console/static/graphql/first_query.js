@@ -1,10 +1,11 @@
 import { fetcher } from "./fetcher.js";
 
-const ADVICE = `# Ctrl+Enter runs this, and Ctrl+Space completes a name.
-# Write "subscription" for "query" to follow changes live.
+const ADVICE = `# Ctrl+Enter runs, Ctrl+Space completes.
+# Make it a subscription to follow changes.
 `;
-const NO_TABLES = `# There is no table to query yet. Create one, and
-# press the arrows on the left to read the schema again.
+const NO_TABLES = `# There is no table to query yet.
+# Create one, then re-fetch the schema
+# with the arrows at the lower left.
 `;
 const ROOTS = `{ __schema { queryType { fields {
   name args { name } type { ofType { kind ofType { ofType { name } } } } } } } }`;

@@ -8,13 +8,22 @@ import { createNotice } from "./notice.js";
  */
 export function openDialog(title, content, action) {
   const notice = createNotice();
+  const opener = document.activeElement;
+  const card = opener.closest(".card");
   const close = () => dialog.close();
+  function onclose() {
+    dialog.remove();
+    // The browser returns the focus to the opener, unless the action has replaced its row.
+    if (opener.isConnected || card === null) return;
+    card.tabIndex = -1;
+    card.focus();
+  }
   const dismiss = h("button", { type: "button", onclick: close }, action ? "Cancel" : "Close");
   const accept = action &&
     h("button", { class: action.danger ? "danger" : "primary" }, action.label);
   const dialog = h(
     "dialog",
-    { "aria-label": title, class: !action && "wide", onclose: () => dialog.remove() },
+    { "aria-label": title, class: !action && "wide", onclose },
     submitForm(
       notice,
       async () => {

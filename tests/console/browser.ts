@@ -1,0 +1,75 @@
+import assert from "node:assert/strict";
+import { chromium } from "playwright-core";
+import { which } from "../support/mod.ts";
+
+/** Markup that would run, fetch and style if anything parsed it. */
+export const HOSTILE = `<img src=x onerror="document.title='ran'"><b id=injected>&amp;</b>`;
+
+export function launchBrowser() {
+  const executablePath = which("chromium");
+  assert.ok(executablePath, "chromium is not on PATH.");
+  return chromium.launch({
+    executablePath,
+    args: [
+      "--disable-gpu",
+      "--disable-quic",
+      "--disable-background-networking",
+      "--disable-component-update",
+      "--disable-sync",
+    ],
+  });
+}
+
+/**
+ * The console in a fresh profile. Disposing of it fails the test if the page has logged an error,
+ * asked another origin for anything, or parsed `HOSTILE`. Chromium logs every answer of 400 or more
+ * as an error, so a test that provokes one names it in `expected`.
+ */
+export async function openConsole(browser, service, address, { expected, ...options } = {}) {
+  const context = await browser.newContext({ viewport: { width: 1280, height: 800 }, ...options });
+  context.setDefaultTimeout(45_000);
+  const page = await context.newPage();
+  const faults = [];
+  const checkOrigin = (url) => {
+    const own = url.startsWith("data:") || new URL(url).host === new URL(service.url).host;
+    if (!own) faults.push(`A request to ${url}`);
+  };
+  context.on("request", (request) => checkOrigin(request.url()));
+  page.on("websocket", (socket) => checkOrigin(socket.url()));
+  context.on("weberror", (thrown) => faults.push(`Uncaught: ${thrown.error().stack}`));
+  context.on("console", (message) => {
+    const line = `${message.text()} at ${message.location().url}`;
+    const foreseen = /^Failed to load resource/.test(line) && expected?.test(line);
+    if (message.type() === "error" && !foreseen) faults.push(line);
+  });
+  await page.goto(`${service.url}/${address}`);
+  return Object.assign(page, {
+    press: (name, within = page) => within.getByRole("button", { name, exact: true }).click(),
+    sees: (text, within = page) =>
+      within.getByText(text).filter({ visible: true }).first().waitFor(),
+    card: (name) => page.getByRole("region", { name, exact: true }),
+    dialog: page.getByRole("dialog"),
+    async goTo(name) {
+      await page.getByRole("navigation", { name: "Pages" }).getByRole("link", { name }).click();
+    },
+    async signIn(secret) {
+      await page.getByLabel("Secret", { exact: true }).fill(secret);
+      await page.keyboard.press("Enter");
+    },
+    async [Symbol.asyncDispose]() {
+      for (const frame of page.frames()) {
+        if (await frame.locator("#injected").count() > 0) faults.push("Text was parsed as markup");
+      }
+      const seen = [...faults];
+      await context.close();
+      // Deno prints neither error if the test has failed as well.
+      if (seen.length > 0) console.error(seen);
+      assert.deepEqual(seen, []);
+    },
+  });
+}
+
+export async function deploy(service, id, code, settings) {
+  const { status, body } = await service.json("POST", "/deploy", { id, code, ...settings });
+  assert.equal(status, 201, JSON.stringify(body));
+}

@@ -1,0 +1,200 @@
+import assert from "node:assert/strict";
+import { startService, waitFor } from "../support/mod.ts";
+import { deploy, HOSTILE, launchBrowser, openConsole } from "./browser.ts";
+
+let browser, service;
+Deno.test.beforeAll(async () => {
+  [browser, service] = await Promise.all([launchBrowser(), startService()]);
+});
+Deno.test.afterAll(() => Promise.all([browser.close(), service[Symbol.asyncDispose]()]));
+
+const open = (id, options) => openConsole(browser, service, `#/functions/${id}`, options);
+const editorOf = (page) => page.getByRole("textbox", { name: "Code" });
+const stored = async (id) => (await service.json("GET", `/scripts/${id}`)).body;
+const returning = (value) => `export const handler = () => ${JSON.stringify(value)};`;
+
+async function invoke(page) {
+  await page.press("Invoke");
+  return await page.getByRole("group", { name: "Result" }).textContent();
+}
+
+Deno.test("a function is written, deployed and invoked with the keyboard alone", async () => {
+  await using page = await open("");
+  await page.sees("No functions yet");
+  await page.sees("a restart loses them");
+  const { keyboard } = page;
+  const tabTo = (control) =>
+    waitFor(async () => {
+      if (await control.evaluate((element) => element === document.activeElement)) return true;
+      await keyboard.press("Tab");
+    });
+  await tabTo(page.getByRole("link", { name: "New" }));
+  await keyboard.press("Enter");
+  await page.locator("[name=id]:focus").waitFor();
+  await keyboard.type("double");
+  await keyboard.press("Tab");
+  await keyboard.press("ControlOrMeta+a");
+  await keyboard.type("function handler({ n }) {\n");
+  await keyboard.press("Tab");
+  await keyboard.type("console.log('got', n);\nreturn n * 2; }");
+  await keyboard.press("Escape");
+  await tabTo(page.getByRole("button", { name: "Deploy" }));
+  await keyboard.press("Enter");
+
+  await page.sees("Version 1 · 0 calls");
+  await tabTo(page.getByLabel("JSON body"));
+  await keyboard.press("ControlOrMeta+a");
+  await keyboard.type('{"n": 21}');
+  await keyboard.press("Control+Enter");
+  assert.equal(await page.getByRole("group", { name: "Result" }).textContent(), "42");
+  await page.sees("got 21", page.getByRole("log"));
+  const code = "function handler({ n }) {\n  console.log('got', n);\n  return n * 2; }";
+  assert.equal((await stored("double")).code, code);
+  assert.equal(await editorOf(page).inputValue(), code, "tabbing through typed nothing");
+});
+
+Deno.test("a function is redeployed, rolled back and deleted", async () => {
+  await deploy(service, "__proto__", returning("one"));
+  await using page = await open("__proto__");
+  await editorOf(page).fill(returning("two"));
+  await page.press("Deploy");
+  await page.sees("Version 2 is deployed.");
+  assert.equal(await invoke(page), '"two"');
+
+  await page.press("View version 1");
+  await page.sees(returning("one"), page.dialog);
+  await page.keyboard.press("Escape");
+  await page.press("Roll back to version 1");
+  await page.press("Roll back", page.dialog);
+  await page.sees("Version 1 is current.");
+  assert.equal(await editorOf(page).inputValue(), returning("one"));
+  assert.equal(await invoke(page), '"one"');
+
+  await page.press("Delete");
+  await page.press("Cancel", page.dialog);
+  assert.equal((await stored("__proto__")).version, 1);
+  await page.press("Delete");
+  await page.press("Delete", page.dialog);
+  await page.getByRole("link", { name: "__proto__" }).waitFor({ state: "detached" });
+  assert.equal((await stored("__proto__")).code, "SCRIPT_NOT_FOUND");
+});
+
+Deno.test("settings survive an edit of the code, and each can be changed or cleared", async () => {
+  const code = "export const handler = (_, ctx) => ctx.secrets;";
+  const settings = {
+    hookType: ["pre-backup"],
+    projectId: HOSTILE,
+    schedule: "0 0 1 1 *",
+    timeoutMs: 20_000,
+    memoryMb: 200,
+    allowedHosts: [],
+    public: true,
+  };
+  const current = async () => {
+    const script = await stored("tuned");
+    return Object.fromEntries(Object.keys(settings).map((name) => [name, script[name]]));
+  };
+  await deploy(service, "tuned", code, { ...settings, secrets: { OLD: "kept" } });
+  await using page = await open("tuned");
+  await editorOf(page).fill(`${code}\n`);
+  await page.press("Deploy");
+  await page.sees("Version 2 is deployed.");
+  assert.deepEqual(await current(), settings);
+  assert.deepEqual((await service.json("POST", "/invoke/tuned", {})).body, { OLD: "kept" });
+
+  await page.locator("summary").click();
+  for (const label of ["pre-backup", "post-backup", "Public", "Replace the secrets"]) {
+    await page.getByLabel(label).click();
+  }
+  for (const label of ["Project", "Schedule", "Memory in MB"]) await page.getByLabel(label).clear();
+  await page.getByLabel("Timeout in ms").fill("25000");
+  await page.getByLabel("Allowed hosts").fill("127.0.0.1:1, localhost:2");
+  await page.getByLabel("New secrets").fill("TOKEN=a=b\nforgotten");
+  await page.press("Deploy");
+  await page.sees("Line 2 of the secrets is not NAME=value.");
+  await page.getByLabel("New secrets").fill("TOKEN=a=b\n");
+  await page.press("Deploy");
+  await page.sees("Set: TOKEN");
+  assert.deepEqual(await current(), {
+    hookType: ["post-backup"],
+    projectId: null,
+    schedule: null,
+    timeoutMs: 25_000,
+    memoryMb: null,
+    allowedHosts: ["127.0.0.1:1", "localhost:2"],
+    public: false,
+  });
+  assert.deepEqual((await service.json("POST", "/invoke/tuned", {})).body, { TOKEN: "a=b" });
+  assert.equal(await page.getByLabel("New secrets").inputValue(), "");
+});
+
+Deno.test("edits outlast a refused deploy, a change of page and someone else's deploy", async () => {
+  await deploy(service, "shared", returning(1));
+  await using page = await open("shared", { expected: /400.*\/deploy$/ });
+  const broken = `throw new Error(${JSON.stringify(HOSTILE)});`;
+  await editorOf(page).fill(broken);
+  await page.press("Deploy");
+  await page.sees(HOSTILE, page.card("Source").getByRole("status"));
+  await page.goTo("Hooks");
+  await deploy(service, "shared", returning(2));
+  await page.goBack();
+  await page.sees("Version 2 has become current since you began to edit.");
+  assert.equal(await editorOf(page).inputValue(), broken);
+  await page.press("Discard");
+  assert.equal(await editorOf(page).inputValue(), returning(2));
+});
+
+Deno.test("an id that is unknown, invalid or taken is explained as text", async () => {
+  await deploy(service, "taken", returning("mine"));
+  await using page = await open(encodeURIComponent(HOSTILE), { expected: /400.*\/deploy$/ });
+  await page.sees(`Nothing is deployed as ${HOSTILE}.`);
+  await page.getByRole("link", { name: "Write a function" }).click();
+  for (const [id, reason] of [[HOSTILE, "must be 1 to 128 letters"], ["taken", "exists already"]]) {
+    await page.getByLabel("Id", { exact: true }).fill(id);
+    await page.press("Deploy");
+    await page.sees(reason);
+  }
+  assert.equal((await stored("taken")).code, returning("mine"));
+});
+
+Deno.test("results, pages and errors are shown as text, and a redirect is not followed", async () => {
+  const code = `const text = ${JSON.stringify(HOSTILE)};
+    const typed = (body, type) => new Response(body, { headers: { "content-type": type } });
+    export function handler({ as }) {
+      if (as === "error") throw new Error(text);
+      if (as === "page") return typed(text, "text/html");
+      if (as === "number") return typed("[9007199254740993]", "application/json");
+      if (as === "bytes") return typed(new Uint8Array([255]), "image/png");
+      if (as === "redirect") return { status: 307, headers: { location: "/backups" }, body: "" };
+      return text;
+    }`;
+  await deploy(service, "shapes", code);
+  await using page = await open("shapes", { expected: /500.*\/invoke\/shapes$/ });
+  const ask = (as) => page.getByLabel("JSON body").fill(JSON.stringify({ as }));
+  const answerTo = (as) => ask(as).then(() => invoke(page));
+  assert.equal(JSON.parse(await answerTo("value")), HOSTILE);
+  assert.equal(await answerTo("page"), HOSTILE);
+  assert.equal(JSON.parse(await answerTo("error")).error, HOSTILE);
+  assert.equal(await answerTo("number"), "[\n  9007199254740993\n]");
+  for (const [as, shown] of [["bytes", "not text (image/png)"], ["redirect", "not followed"]]) {
+    await ask(as);
+    await page.press("Invoke");
+    await page.sees(shown);
+  }
+});
+
+Deno.test("logs follow the calls of others, with each line once and as text", async () => {
+  await deploy(
+    service,
+    "chatty",
+    "const handler = (lines) => lines.forEach((l) => console.log(l));",
+  );
+  await using page = await open("chatty");
+  await page.sees("What the function prints appears here.");
+  const batches = [[HOSTILE, "same", "same"], ["same", "last"]];
+  for (const batch of batches) {
+    await service.json("POST", "/invoke/chatty", batch);
+    await page.sees(batch.at(-1), page.getByRole("log"));
+  }
+  assert.deepEqual(await page.locator(".log .message").allTextContents(), batches.flat());
+});
