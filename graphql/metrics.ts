@@ -18,10 +18,14 @@ export function registerMetrics(
         this.set(read());
       },
     });
-  const { sql } = database;
-  gauge("pool_connections", "Open connections of the GraphQL pool.", () => sql.stats.connections);
-  gauge("pool_idle_connections", "Connections with nothing to do.", () => sql.stats.idle);
-  gauge("pool_waiting", "Operations that wait for a connection.", () => sql.stats.waiting);
+  const { pool } = database;
+  gauge(
+    "pool_connections",
+    "Open connections of the GraphQL pool.",
+    () => pool.sql.stats.connections,
+  );
+  gauge("pool_idle_connections", "Connections with nothing to do.", () => pool.sql.stats.idle);
+  gauge("pool_waiting", "Operations that wait for a connection.", () => pool.sql.stats.waiting);
   gauge("graphql_running", "Operations that wait for the database.", () => database.running);
   gauge("graphql_subscriptions", "Open subscriptions.", () => live.subscribers);
   new Counter({

@@ -15,7 +15,8 @@ import { createIdentify } from "./callers/identify.ts";
 import { readCatalog } from "./catalog/read.ts";
 import { DESCRIPTIONS } from "./descriptions.ts";
 import { Engine } from "./engine.ts";
-import { Database, poolOptions } from "./execution/database.ts";
+import { Database } from "./execution/database.ts";
+import { poolOptions } from "./execution/pool.ts";
 import { LiveQueries } from "./live/live_queries.ts";
 import { WriteSignal } from "./live/write_signal.ts";
 import { registerMetrics } from "./metrics.ts";
@@ -94,7 +95,7 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
     async close() {
       sockets.closeAll();
       reflection[Symbol.dispose]();
-      await Promise.all([control.end({ timeout: 1 }), database.sql.end({ timeout: 1 })]);
+      await Promise.all([control.end({ timeout: 1 }), database.pool.sql.end({ timeout: 1 })]);
     },
   };
 }

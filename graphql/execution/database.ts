@@ -1,17 +1,16 @@
 import type { PendingQuery, Row, TransactionSql } from "postgres";
-import { connect, type ConnectionParameters, type Sql } from "../../postgres/mod.ts";
+import type { ConnectionParameters, Sql } from "../../postgres/mod.ts";
 import type { Caller } from "../callers/caller.ts";
 import type { Job } from "../compiler.ts";
 import type { GraphqlSettings } from "../settings.ts";
 import { render } from "../sql/fragment.ts";
 import { refuse } from "../sql/refusal.ts";
 import { translateFailure } from "./failures.ts";
+import { MAX_PREPARED_LENGTH, Pool, poolOptions } from "./pool.ts";
 import { Watchdog, type Watched } from "./watchdog.ts";
 
 /** The oid that leaves a parameter's type to the server, and its text untouched by the driver. */
 const UNKNOWN = 705;
-/** A longer statement is not kept prepared: each connection keeps a thousand. */
-const MAX_PREPARED_LENGTH = 16_384;
 
 /** The time zone is not among them: defaults and triggers must act as they do for other clients. */
 function sessionSettings(settings: GraphqlSettings): Record<string, string> {
@@ -36,14 +35,14 @@ type Query = PendingQuery<Row[]>;
 
 /** Runs jobs on a pool of connections. It never retries, so no write can be applied twice. */
 export class Database {
-  readonly sql: Sql;
+  readonly pool: Pool;
   readonly #watchdog = new Watchdog();
   /** Behind a pooler a session is not ours, so each transaction makes its own settings. */
   readonly #localSettings: string | undefined;
 
   constructor(parameters: ConnectionParameters, private readonly settings: GraphqlSettings) {
     const session = sessionSettings(settings);
-    this.sql = connect(parameters, {
+    this.pool = new Pool(parameters, {
       ...poolOptions(parameters, settings),
       max: settings.DATABASE_POOL_SIZE,
       ...!settings.DATABASE_POOLER && { connection: session },
@@ -89,15 +88,16 @@ export class Database {
 
   /** One round trip. The statements end in one Sync, which makes them one transaction. */
   async #atOnce(job: Job, caller: Caller, progress: Progress): Promise<string[][][]> {
-    const queries = this.#queries(this.sql, job, caller, progress);
+    const sql = this.pool.for(job.statements);
+    const queries = this.#queries(sql, job, caller, progress);
     if (queries.length === 1) return [await (progress.current = queries[0]!)] as never;
     // A batch can be cancelled like a query, though its declared type does not say so.
-    return await (progress.current = this.sql.batch(queries) as unknown as Query) as never;
+    return await (progress.current = sql.batch(queries) as unknown as Query) as never;
   }
 
   /** Only an explicit transaction keeps a procedure from committing, and shedding the role. */
   #stepByStep(job: Job, caller: Caller, progress: Progress): Promise<string[][][]> {
-    const transaction = this.sql.begin(async (sql) => {
+    const transaction = this.pool.for(job.statements).begin(async (sql) => {
       const results: string[][][] = [];
       for (const query of this.#queries(sql, job, caller, progress)) {
         if (progress.cancelled) throw new Error("The operation was cancelled.");
@@ -151,17 +151,4 @@ interface Progress {
 
 function asText(): null {
   return null;
-}
-
-/** The driver's options for any connection of the GraphQL feature. */
-export function poolOptions(
-  parameters: ConnectionParameters,
-  settings: GraphqlSettings,
-): Parameters<typeof connect>[1] {
-  return {
-    fetch_types: false,
-    // A request should hear soon that the database is away, not wait for it.
-    ...parameters.connect_timeout === undefined && { connect_timeout: 3 },
-    ...settings.DATABASE_POOLER && { prepare: false, max_pipeline: 1 },
-  };
 }

@@ -1,5 +1,7 @@
+import type { GraphQLField } from "graphql";
 import { tooDeep } from "../document/limits.ts";
 import { badInput, tooComplex } from "../errors.ts";
+import { flatArgument } from "../schema/flat_arguments.ts";
 import type { Column, Entity, Relation } from "../schema/model.ts";
 import { sql } from "../sql/fragment.ts";
 import type { Codec } from "../types/codec.ts";
@@ -28,13 +30,17 @@ export function planReadFilter(entity: Entity, args: InputObject, planning: Plan
 }
 
 /** Rewrites the deprecated flat arguments into a part of `where`. */
-export function withFlatArguments(entity: Entity, args: InputObject): InputObject {
+export function withFlatArguments(
+  entity: Entity,
+  field: GraphQLField,
+  args: InputObject,
+): InputObject {
   const filters: Input[] = [];
   for (const [name, operand] of args) {
-    const flat = entity.flat.get(name);
+    const flat = flatArgument(field, name);
     if (flat === undefined) continue;
-    const [field] = entity.filters.entries().find(([, source]) => source === flat.column)!;
-    filters.push(new Map([[field, new Map([[flat.operator, operand]])]]));
+    const [key] = entity.filters.entries().find(([, source]) => source === flat.column)!;
+    filters.push(new Map([[key, new Map([[flat.operator, operand]])]]));
   }
   if (filters.length === 0) return args;
   const where = given(args, "where");

@@ -59,7 +59,7 @@ function planAttributes(shape: Shape, parent: Selected, planning: Planning): Mem
 
 function planRows(field: RowsField, selected: Selected, planning: Planning): Read {
   const { kind, entity, relation } = field;
-  const args = withFlatArguments(entity, argumentsOf(selected, planning));
+  const args = withFlatArguments(entity, selected.field, argumentsOf(selected, planning));
   const rows: Rows = { entity, relation, where: planReadFilter(entity, args, planning) };
   if (kind === "connection") return planConnection(rows, args, selected, planning);
   if (kind === "list") return planList(rows, args, selected, planning, "by key");

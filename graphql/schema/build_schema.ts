@@ -2,7 +2,8 @@ import { GraphQLBoolean, GraphQLObjectType, GraphQLSchema } from "graphql";
 import type { Catalog } from "../catalog/model.ts";
 import type { GraphqlSettings } from "../settings.ts";
 import { buildModel } from "./build_model.ts";
-import { FieldTypes } from "./fields.ts";
+import { FieldTypes, sourceOf } from "./fields.ts";
+import { addFlatArguments } from "./flat_arguments.ts";
 
 /** The schema of a database, and what had to be renamed or left out to make it valid. */
 export function buildSchema(
@@ -21,14 +22,21 @@ export function buildSchema(
     _empty: { type: GraphQLBoolean, description: "The database has nothing to serve yet." },
   };
   const schema = new GraphQLSchema({
-    query: root("Query", model.query.size > 0 ? types.of(model.query, true) : placeholder),
+    query: root("Query", model.query.size > 0 ? types.of(model.query) : placeholder),
     mutation: root("Mutation", types.of(model.mutation)),
     subscription: root(
       "Subscription",
-      types.of([...model.query].filter(([, field]) => field.kind !== "routine"), true),
+      types.of([...model.query].filter(([, field]) => field.kind !== "routine")),
     ),
     // Valid by construction, as the tests confirm; checking it again would slow every reload.
     assumeValid: true,
   });
+  for (const type of [schema.getQueryType(), schema.getSubscriptionType()]) {
+    for (const field of Object.values(type?.getFields() ?? {})) {
+      const source = sourceOf(field);
+      if (source?.kind !== "list" && source?.kind !== "connection") continue;
+      addFlatArguments(field, source.entity, types.values);
+    }
+  }
   return { schema, warnings: [...warnings] };
 }

@@ -4,15 +4,7 @@ import type { GraphqlSettings } from "../settings.ts";
 import { identifier, NOTHING } from "../sql/fragment.ts";
 import type { Codecs } from "./codecs.ts";
 import type { Column, Entity, Field, UniqueKey } from "./model.ts";
-import {
-  COMBINATORS,
-  FLAT_OPERATORS,
-  LIST_ARGUMENTS,
-  Namespace,
-  PAGE_ARGUMENTS,
-  type Warn,
-  type WriteKind,
-} from "./names.ts";
+import { COMBINATORS, Namespace, type Warn, type WriteKind } from "./names.ts";
 
 /** What every step of building the model needs. */
 export interface Modelling {
@@ -65,7 +57,6 @@ export function createEntity(definition: EntityDefinition, modelling: Modelling)
     relations: [],
     filters: new Map([...filters].map(([column, name]) => [name, column])),
     nestedWrites: new Map(),
-    flat: flatArguments(served),
     writes: table ? writesOf(table, served, key) : new Set(),
   };
   modelling.scopes.set(entity, { fields: fieldNames, filters: filterNames });
@@ -142,21 +133,6 @@ function uniqueKeysOf(
   });
   const declared = key.length > 0 && !table?.uniqueKeys.some(({ primary }) => primary);
   return declared ? [{ name: "", field: undefined, columns: key }, ...keys] : keys;
-}
-
-function flatArguments(columns: readonly Column[]): Entity["flat"] {
-  const flat = new Map<string, { column: Column; operator: string }>();
-  const reserved = [...LIST_ARGUMENTS, ...PAGE_ARGUMENTS];
-  const simple = columns.filter(({ codec }) => !["list", "object"].includes(codec.shape.kind));
-  const add = (name: string, column: Column, operator: string): void => {
-    if (flat.has(name) || reserved.includes(name) || name.startsWith("__")) return;
-    if (column.codec.operators.has(operator)) flat.set(name, { column, operator });
-  };
-  for (const column of simple) add(column.field!, column, "eq");
-  for (const column of simple) {
-    for (const operator of FLAT_OPERATORS) add(`${column.field}_${operator}`, column, operator);
-  }
-  return flat;
 }
 
 function writesOf(

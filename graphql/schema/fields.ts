@@ -6,7 +6,6 @@ import {
   GraphQLList,
   GraphQLString,
 } from "graphql";
-import type { Comparison } from "../types/codec.ts";
 import type { Codecs } from "./codecs.ts";
 import { InputTypes, writable } from "./input_types.ts";
 import type { Entity, Field, Routine, RowsField, WriteField } from "./model.ts";
@@ -23,30 +22,29 @@ export function sourceOf(field: GraphQLField): Field | undefined {
 
 /** Gives each field of the model its type and arguments. */
 export class FieldTypes {
-  readonly #values: ValueTypes;
+  readonly values: ValueTypes;
   readonly #inputs: InputTypes;
   readonly #outputs: OutputTypes;
 
   constructor(typeNames: Namespace, codecs: Codecs) {
-    this.#values = new ValueTypes(typeNames);
-    this.#inputs = new InputTypes(this.#values);
-    this.#outputs = new OutputTypes(this.#values, codecs, (entity) => this.of(entity.fields));
+    this.values = new ValueTypes(typeNames);
+    this.#inputs = new InputTypes(this.values);
+    this.#outputs = new OutputTypes(this.values, codecs, (entity) => this.of(entity.fields));
   }
 
-  /** `flat` adds the deprecated flat arguments to lists and Connections. */
-  of(fields: Iterable<[string, Field]>, flat = false): Record<string, FieldConfig> {
+  of(fields: Iterable<[string, Field]>): Record<string, FieldConfig> {
     return fieldMap([...fields].map(([name, source]) => [name, {
-      ...this.#config(source, flat),
+      ...this.#config(source),
       description: source.description,
       deprecationReason: source.deprecation,
       extensions: { source },
     }]));
   }
 
-  #config(field: Field, flat: boolean): FieldConfig {
+  #config(field: Field): FieldConfig {
     switch (field.kind) {
       case "value": {
-        const type = this.#values.output(field.column.codec.shape);
+        const type = this.values.output(field.column.codec.shape);
         return { type: field.column.notNull ? nonNull(type) : type };
       }
       case "one":
@@ -56,21 +54,20 @@ export class FieldTypes {
       case "write":
         return this.#write(field);
       default:
-        return this.#rows(field, flat);
+        return this.#rows(field);
     }
   }
 
-  #rows({ kind, entity }: RowsField, flat: boolean): FieldConfig {
+  #rows({ kind, entity }: RowsField): FieldConfig {
     if (kind === "aggregate") {
       return { type: nonNull(this.#outputs.aggregate(entity)), args: this.#filters(entity) };
     }
-    const deprecated = flat ? this.#flat(entity) : {};
-    if (kind === "list") return this.#list(entity, deprecated);
+    if (kind === "list") return this.#list(entity, {});
     const [int, string] = [{ type: GraphQLInt }, { type: GraphQLString }];
     const page = { first: int, after: string, last: int, before: string, offset: int };
     return {
       type: nonNull(this.#outputs.connection(entity)),
-      args: { ...this.#filters(entity), ...this.#order(entity), ...page, ...deprecated },
+      args: { ...this.#filters(entity), ...this.#order(entity), ...page },
     };
   }
 
@@ -89,13 +86,6 @@ export class FieldTypes {
 
   #order(entity: Entity): Arguments {
     return { orderBy: { type: listOfRequired(this.#inputs.orderBy(entity)) } };
-  }
-
-  #flat(entity: Entity): Arguments {
-    return fieldMap([...entity.flat].map(([name, { column, operator }]) => {
-      const { operand } = column.codec.operators.get(operator) as Comparison;
-      return [name, { type: this.#values.input(operand), deprecationReason: "Use where." }];
-    }));
   }
 
   #write({ write, entity }: WriteField): FieldConfig {
@@ -131,14 +121,14 @@ export class FieldTypes {
     const args: Arguments = fieldMap(parameters.flatMap(({ source, codec, optional }) => {
       if (typeof source === "string") return [];
       const description = optional ? "Has a default." : "Must be given, and may be null.";
-      return [[source.argument, { type: this.#values.input(codec.shape), description }]];
+      return [[source.argument, { type: this.values.input(codec.shape), description }]];
     }));
     if (result.kind === "nothing") return { type: nonNull(GraphQLBoolean), args };
     if (result.kind === "rows") {
       if (definition.returnsSet) return this.#list(result.entity, args);
       return { type: this.#outputs.row(result.entity), args };
     }
-    const type = this.#values.output(result.codec.shape);
+    const type = this.values.output(result.codec.shape);
     return { type: definition.returnsSet ? nonNull(new GraphQLList(type)) : type, args };
   }
 }

@@ -32,8 +32,6 @@ export interface Entity {
   readonly filters: Map<string, Column | Relation>;
   /** The fields of a nested write's input that are no columns. */
   readonly nestedWrites: Map<string, NestedWrite>;
-  /** The deprecated flat arguments. */
-  readonly flat: ReadonlyMap<string, { column: Column; operator: string }>;
   readonly writes: ReadonlySet<WriteKind>;
 }
 

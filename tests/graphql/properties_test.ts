@@ -139,7 +139,8 @@ for (const [table, terms] of [["keyed", order(0)], ["keyless", order(1)]]) {
             ? ["first", "after", "hasNextPage", "hasPreviousPage", "endCursor"]
             : ["last", "before", "hasPreviousPage", "hasNextPage", "startCursor"];
           const pages = [];
-          for (let info; pages.length <= ROWS.length && (info?.[more] ?? true);) {
+          let info;
+          while (pages.length <= ROWS.length && (info?.[more] ?? true)) {
             const { c } = await api.data(query, {
               where,
               orderBy: Object.fromEntries(terms),

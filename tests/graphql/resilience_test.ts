@@ -118,7 +118,9 @@ Deno.test("the service starts while the database is down, and serves it once it 
 
 Deno.test("the same queries pass through PgBouncer, over verified TLS and on a hot standby", async () => {
   await using certificates = await createCertificates();
+  // The embedded PostgreSQL has no pg_basebackup.
   await using primary = await startCluster({
+    binaries: "installed",
     config: { ...certificates.config, datestyle: "SQL", intervalstyle: "iso_8601" },
   });
   await using database = await createDatabase(
