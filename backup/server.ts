@@ -54,10 +54,15 @@ export type Programs = (
 
 export function programsFor(binDirectory: string | undefined): Programs {
   const found = new Map<string, Promise<Program>>();
-  return (name, minMajor) => {
+  const find: Programs = (name, minMajor) => {
     const id = `${name} ${minMajor}`;
     if (!found.has(id)) found.set(id, findProgram(name, { binDirectory, minMajor }));
     return found.get(id)!;
+  };
+  // The first one on PATH nearly always does, and can be asked for before the server has answered.
+  return async (name, major = 0) => {
+    const first = await find(name).catch(() => undefined);
+    return first && first.major >= major ? first : await find(name, major || undefined);
   };
 }
 

@@ -9,7 +9,7 @@ import type { Bucket } from "./bucket.ts";
 import type { StoredFile } from "./sets.ts";
 
 const ATTEMPTS = 5;
-const MIN_PART_BYTES = 8 * 1024 * 1024;
+const MIN_PART_BYTES = 5 * 1024 * 1024;
 const MAX_PARTS = 10_000;
 const PARTS_AT_ONCE = 2;
 
@@ -84,10 +84,8 @@ export class S3Bucket implements Bucket {
     return this.#attempt("upload to", key, async () => {
       if (size > MIN_PART_BYTES) return await this.#uploadParts(path, key, size);
       const Body = await readRange(path, 0, Buffer.alloc(size));
-      await this.#client.send(
-        new s3.PutObjectCommand({ ...this.#object(key), Body }),
-        this.#request,
-      );
+      const put = new s3.PutObjectCommand({ ...this.#object(key), Body });
+      confirm(await this.#client.send(put, this.#request));
     });
   }
 
@@ -122,7 +120,7 @@ export class S3Bucket implements Bucket {
     this.#client.destroy();
   }
 
-  /** Each lane reads its parts into one buffer, so memory does not depend on the collector. */
+  /** Each lane reuses one buffer. The SDK's own uploader takes some 70 MB more. */
   async #uploadParts(path: string, key: string, size: number): Promise<void> {
     const partBytes = Math.max(MIN_PART_BYTES, Math.ceil(size / MAX_PARTS));
     const create = new s3.CreateMultipartUploadCommand(this.#object(key));
@@ -137,7 +135,7 @@ export class S3Bucket implements Bucket {
           const start = index * partBytes;
           const Body = await readRange(path, start, buffer.subarray(0, size - start));
           const part = new s3.UploadPartCommand({ ...upload, PartNumber: index + 1, Body });
-          const { ETag } = await this.#client.send(part, this.#request);
+          const ETag = confirm(await this.#client.send(part, this.#request));
           Parts[index] = { ETag, PartNumber: index + 1 };
         }
       } finally {
@@ -172,6 +170,12 @@ export class S3Bucket implements Bucket {
     if (this.#request.abortSignal.aborted) return this.#request.abortSignal.reason;
     return failure("S3_FAILED", `Cannot ${action} ${this.locate(key)}: ${causeOf(error)}.`, error);
   }
+}
+
+/** Any web server can answer 200, and the local file may be removed on the strength of it. */
+function confirm({ ETag }: { readonly ETag?: string }): string {
+  if (!ETag) throw new Error("the answer has no ETag, so the endpoint did not store it as S3 does");
+  return ETag;
 }
 
 /** Fills `buffer` from the file, starting at `start`. */

@@ -6,6 +6,7 @@ import { collect, decoded } from "../files/decode.ts";
 import { type Bytes, runProgram } from "../program.ts";
 import { type LocalSet, payloadsOf, type Recovery } from "./local_set.ts";
 import { type OpenDump, openDump } from "./open_dump.ts";
+import { schemaPreparation } from "./schemas.ts";
 import { type DatabaseScripts, retarget } from "./statements.ts";
 import { temporaryFolder } from "./temporary.ts";
 import type { WorkDatabase } from "./work_database.ts";
@@ -31,7 +32,7 @@ export async function loadSet(
   const scripts = await definitionOf(set, dump, work.name, recovery);
   await runScript(scripts.create, work.admin.parameters, recovery);
   // Shared catalogs hold text in the encoding of the database in which it was written.
-  await runScript(scripts.protect, work.parameters, recovery);
+  await runScript(await schemaPreparation(dump) + scripts.protect, work.parameters, recovery);
   if (dump.format === "plain") await psql(dump.read(), work.parameters, recovery);
   else {
     const parallel = jobs > 1 && dump.format !== "tar" ? [`--jobs=${jobs}`] : [];

@@ -116,8 +116,10 @@ async function takeAndPurge(
 ): Promise<void> {
   const { configuration, progress, log, signal } = request;
   const { options } = configuration;
-  await using session = await openSession(configuration.server, signal);
   const programs = programsFor(options.bin_directory);
+  // Looked for while we connect. If it is missing, that is said below, with the version to install.
+  programs("pg_dump").catch(() => {});
+  await using session = await openSession(configuration.server, signal);
   const [{ databases, missing }] = await Promise.all([
     selectDatabases(session, configuration, log),
     programs("pg_dump", session.major),

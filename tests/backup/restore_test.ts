@@ -211,9 +211,14 @@ Deno.test("A scratch database is dropped although it is a template with a subscr
 
 Deno.test("A lost server comes back from the files alone, and keeps its own superuser", async () => {
   await using temp = await tempDirectory();
+  await using disk = await tempDirectory();
+  const { uid, gid } = await Deno.stat(cluster.dataDirectory);
+  await Deno.chown(disk.path, uid, gid);
+  await cluster.sql.unsafe(`create tablespace roomy owner staff location '${disk.path}'`);
   await t.succeeds(
     t.commandsFor(cluster, `${temp.path}/{dbname}`).backup("app", "postgres", "-Ssha1"),
   );
+  await cluster.sql`drop tablespace roomy`;
   await using fresh = await startCluster();
   const { restore } = t.commandsFor(fresh, temp.path, { PGDATABASE: "app" });
   await t.fails(
@@ -231,6 +236,9 @@ Deno.test("A lost server comes back from the files alone, and keeps its own supe
   const [row] =
     await zoe`select pg_has_role('staff', 'member') as a, current_setting('work_mem') as b`;
   assert.deepEqual({ ...row }, { a: true, b: "9MB" });
+  const [space] =
+    await zoe`select spcowner::regrole::text from pg_tablespace where spcname = 'roomy'`;
+  assert.equal(space.spcowner, "staff");
 });
 
 Deno.test("A link stands for its target's set, and of two dumps in a set the named one counts", async () => {
@@ -255,3 +263,26 @@ Deno.test("An archive from a newer pg_dump names the client to install", async (
     /install postgresql-client-17/,
   );
 });
+
+for (const format of ["custom", "plain"]) {
+  Deno.test(`A ${format} dump of only the schema public, or of only some tables, restores`, async () => {
+    await using temp = await tempDirectory();
+    const setup =
+      `create table a as select 1; create schema "B é"; create table "B é".b as values (1), (2)`;
+    await using one = await createDatabase(setup, { cluster });
+    await using two = await createDatabase(setup, { cluster });
+    const file = join(temp.path, "config");
+    await Deno.writeTextFile(
+      file,
+      `[${one.name}]\nschemas = public\n[${two.name}]\ntables = "B é".b`,
+    );
+    const args = ["-c", file, "-F", format, "--dump-only", "--verify-restore", "--json"];
+    const { stdout } = await t.succeeds(
+      t.commandsFor(cluster, temp.path).backup(one.name, two.name, ...args),
+    );
+    const rows = Object.fromEntries(
+      JSON.parse(stdout).sets.map((set) => [set.name, set.restored.rows]),
+    );
+    assert.deepEqual(rows, { [one.name]: 1, [two.name]: 2 });
+  });
+}

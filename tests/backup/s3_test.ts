@@ -76,7 +76,7 @@ Deno.test("A large dump goes up in parts and comes back whole, through failing r
   );
   assert.deepEqual(t.listing(temp.path), []);
   const parts = s3.requests.flatMap((request) => /partNumber=(\d)/.exec(request)?.[1] ?? []);
-  assert.deepEqual(parts.sort(), ["1", "2", "2", "3"]);
+  assert.deepEqual(parts.sort(), ["1", "2", "2", "3", "4"]);
   const { path, remote } = JSON.parse(stdout).sets[0].files.at(-1);
   assert.equal(path, undefined);
   assert.equal((await t.succeeds(verify(remote, ...s3.args))).stdout, `${remote}: OK\n`);
@@ -112,39 +112,29 @@ Deno.test("The remote purge follows the local rules, across the pages of a listi
   assert.deepEqual(await older(), spared.sort());
 });
 
-Deno.test("A failed upload fails the run, keeps the local dump and costs no older backup", async () => {
-  await using temp = await tempDirectory();
-  await using s3 = await startS3();
-  const out = join(temp.path, "out");
-  const older = `app_${t.OLD}.dump`;
-  await Promise.all([s3.put(older), t.plant(out, older)]);
-  s3.intercept = ({ method, url }) =>
-    method === "PUT" && url.includes(".dump?") ? refusal(403, "AccessDenied") : undefined;
-  const hook = t.statusHook(temp.path);
-  const upload = [
-    "--upload",
-    "s3",
-    "--purge-remote",
-    "yes",
-    "--delete-uploaded",
-    "yes",
-    ...s3.args,
-  ];
-  await t.fails(
-    t.commandsFor(cluster, out).backup(
-      "app",
-      "--dump-only",
-      "-Ssha1",
-      "-P0",
-      ...upload,
-      ...hook.args,
-    ),
-    /Cannot upload to s3:\/\/vault\/app_.*dump: AccessDenied/,
-  );
-  assert.deepEqual(t.shapes(out), [older, "app_TS.dump", "app_TS.dump.sha1"]);
-  assert.deepEqual(await s3.keys(), [older]);
-  assert.equal(hook.read()[0], "FAILED");
-});
+const BAD_ANSWERS = {
+  AccessDenied: () => refusal(403, "AccessDenied"),
+  "no ETag": () => new Response(),
+};
+for (const [cause, answer] of Object.entries(BAD_ANSWERS)) {
+  Deno.test(`A failed upload (${cause}) keeps the local dump and costs no older backup`, async () => {
+    await using temp = await tempDirectory();
+    await using s3 = await startS3();
+    const out = join(temp.path, "out");
+    const older = `app_${t.OLD}.dump`;
+    await Promise.all([s3.put(older), t.plant(out, older)]);
+    s3.intercept = ({ method, url }) =>
+      method === "PUT" && url.includes(".dump?") ? answer() : undefined;
+    const hook = t.statusHook(temp.path);
+    const upload = ["--upload", "s3", "--purge-remote", "yes", "--delete-uploaded", "yes"];
+    const args = ["app", "--dump-only", "-Ssha1", "-P0", ...upload, ...s3.args, ...hook.args];
+    const message = new RegExp(`Cannot upload to s3://vault/app_.*dump: .*${cause}`);
+    await t.fails(t.commandsFor(cluster, out).backup(...args), message);
+    assert.deepEqual(t.shapes(out), [older, "app_TS.dump", "app_TS.dump.sha1"]);
+    assert.deepEqual(await s3.keys(), [older]);
+    assert.equal(hook.read()[0], "FAILED");
+  });
+}
 
 Deno.test("A download neither leaves the directory nor replaces a file", async () => {
   await using temp = await tempDirectory();

@@ -16,10 +16,14 @@ export const SAMPLE = `
 
 export const uniqueName = (prefix = "restored") => `${prefix}_${randomBytes(6).toString("hex")}`;
 
+// Debian's programs on PATH are Perl wrappers, which take longer to start than a small dump.
+const PATH = `${dirname((await findProgram("initdb")).path)}:${Deno.env.get("PATH")}`;
+
 /** The variables that point a command at one server, and the AWS SDK at nothing of its own. */
 export function environmentFor({ parameters }, more = {}) {
   const { host, port, user, password } = parameters;
   return {
+    PATH,
     PGHOST: host,
     PGPORT: port,
     PGUSER: user,
