@@ -4,10 +4,10 @@ import { LRUCache } from "lru-cache";
 import type { Catalog, RowCounts } from "./catalog/model.ts";
 import { type Operation, prepareOperation } from "./document/prepare.ts";
 import { tooComplex } from "./errors.ts";
-import { introspect } from "./introspection.ts";
+import { Introspector } from "./introspection.ts";
 import { repeatedRows } from "./plan/estimate.ts";
 import { planOperation } from "./plan/operation.ts";
-import type { Introspection, OperationPlan } from "./plan/plan.ts";
+import type { OperationPlan } from "./plan/plan.ts";
 import { type GraphqlSettings, MB } from "./settings.ts";
 import { type Statement, type Statements, writeStatements } from "./sql/statements.ts";
 import type { RawObject } from "./values/raw.ts";
@@ -55,11 +55,7 @@ export class Compiler {
     maxSize: 2_000_000,
     maxEntrySize: 200_000,
   });
-  readonly #introspections = new LRUCache<Introspection, string>({
-    max: 10,
-    maxSize: 128 * MB,
-    sizeCalculation: (text) => text.length,
-  });
+  readonly #introspector: Introspector;
   #prepared = 0;
 
   constructor(
@@ -68,7 +64,9 @@ export class Compiler {
     /** Tells this version of the catalog from every other. */
     private readonly version: string,
     private readonly settings: GraphqlSettings,
-  ) {}
+  ) {
+    this.#introspector = new Introspector(schema, catalog);
+  }
 
   /** The whole way from a request to SQL. Throws `ApiError` or `InvalidDocument`. */
   compile(request: GraphqlRequest, role: string | undefined, counts: RowCounts): Job {
@@ -84,9 +82,10 @@ export class Compiler {
       values: this.#bind(program.statements, variables),
       assemble: (columns) => {
         let text = "";
+        let introspect: ReturnType<Introspector["forRequest"]> | undefined;
         for (const piece of program.template) {
-          if (typeof piece === "object") text += this.#introspect(piece, operation, variables);
-          else text += typeof piece === "number" ? columns[piece] : piece;
+          if (typeof piece !== "object") text += typeof piece === "number" ? columns[piece] : piece;
+          else text += (introspect ??= this.#introspector.forRequest(operation, variables))(piece);
         }
         return text;
       },
@@ -134,8 +133,8 @@ export class Compiler {
     const rows = repeatedRows(program.plan, counts, maxRows);
     if (rows > maxTotal) {
       throw tooComplex(
-        `The relations in this operation would repeat about ${Number(rows.toPrecision(2))} rows, ` +
-          `and the limit is ${maxTotal} (GRAPHQL_MAX_TOTAL_ROWS). Add a limit or a filter.`,
+        `The relations in this operation would repeat more than ${maxTotal} rows ` +
+          "(GRAPHQL_MAX_TOTAL_ROWS). Add a limit or a filter.",
       );
     }
     program.passed = counts;
@@ -151,12 +150,5 @@ export class Compiler {
         throw tooComplex("The operation repeats too many large values (GRAPHQL_MAX_BODY_MB).");
       })
     );
-  }
-
-  #introspect(field: Introspection, operation: Operation, variables: Variables): string {
-    const text = this.#introspections.get(field) ??
-      introspect(field, operation, this.schema, variables.variables);
-    if (variables.slots.length === 0) this.#introspections.set(field, text);
-    return text;
   }
 }

@@ -139,7 +139,7 @@ Deno.test("a list of more than 10,000 rows is an error that names the ways out, 
 Deno.test("a relation cycle that multiplies rows is refused by the estimate, or else as it runs", async () => {
   const cycle = (args) =>
     `{ album${args} { tracks { album { tracks { album { tracks { album { tracks { id } } } } } } } } }`;
-  assert.match((await api.error(cycle(""))).message, /would repeat about \d+ rows/);
+  assert.match((await api.error(cycle(""))).message, /would repeat more than 250000 rows/);
   assert.equal(await api.code(cycle("(id: 1)")), "QUERY_TOO_COMPLEX");
   const disguised = cycle("").replaceAll("tracks", "tracks(where: {id: {gt: 0}})");
   assert.match((await api.error(disguised)).message, /more than 250000 rows together/);
@@ -153,6 +153,15 @@ Deno.test("a relation cycle that multiplies rows is refused by the estimate, or 
   );
   const { album } = await api.data("{ album(limit: 2) { tracks { album { tracks { id } } } } }");
   assert.equal(album[0].tracks[0].album.tracks.length, 33);
+});
+
+Deno.test("introspection cannot be multiplied with aliases", async () => {
+  const types =
+    "{ types { name fields { name type { name } } inputFields { name type { name } } } }";
+  const one = await api.data(`{ __schema ${types} }`);
+  assert.ok(one.__schema.types.some(({ name }) => name === "track_Filter"));
+  const many = `{ ${repeat(90, (n) => `s${n}: __schema ${types}`)} }`;
+  assert.match((await api.error(many)).message, /repeats too much of the schema/);
 });
 
 Deno.test("values, bodies and results past their limits are refused, and those at them work", async () => {
