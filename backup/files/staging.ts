@@ -1,10 +1,11 @@
 import { join } from "node:path";
 import { failure } from "../failure.ts";
 import type { Bytes } from "../program.ts";
-import { entriesOf, exists } from "./local_store.ts";
+import { entriesOf, exists, ignoreMissing } from "./local_store.ts";
 
 const STAGING_NAME = /^\.howdah-[0-9a-f]+\.partial$/;
 const LOCK = ".lock";
+const NEW_LOCK = ".lock.new";
 
 /** A hidden folder that only its owner can enter, where files stay until they are whole. */
 export interface Staging extends AsyncDisposable {
@@ -14,7 +15,7 @@ export interface Staging extends AsyncDisposable {
 }
 
 /** The folder holds an flock for as long as its process lives; `sweepStaging` relies on that. */
-export async function createStaging(parent: string): Promise<Staging> {
+export async function createStaging(parent: string, attempts = 5): Promise<Staging> {
   const path = await Deno.makeTempDir({ dir: parent, prefix: ".howdah-", suffix: ".partial" });
   let lock: Deno.FsFile | undefined;
   const dispose = async (): Promise<void> => {
@@ -24,11 +25,15 @@ export async function createStaging(parent: string): Promise<Staging> {
   };
   try {
     // The lock gets its name once it is held, so that no sweep can take it first.
-    lock = await Deno.open(join(path, `${LOCK}.new`), { write: true, createNew: true });
+    lock = await Deno.open(join(path, NEW_LOCK), { write: true, createNew: true });
     await lock.lock(true);
-    await Deno.rename(join(path, `${LOCK}.new`), join(path, LOCK));
+    await Deno.rename(join(path, NEW_LOCK), join(path, LOCK));
   } catch (error) {
     await dispose();
+    // A sweep cannot tell a folder that has no lock yet from one whose process died at that point.
+    if (error instanceof Deno.errors.NotFound && attempts > 1) {
+      return await createStaging(parent, attempts - 1);
+    }
     throw error;
   }
   return {
@@ -51,22 +56,28 @@ export async function sweepStaging(parent: string): Promise<string[]> {
     if (!entry.isDirectory || !STAGING_NAME.test(entry.name)) continue;
     const path = join(parent, entry.name);
     try {
-      if (!await isAbandoned(path)) continue;
-      await Deno.remove(path, { recursive: true });
-      removed.push(path);
+      if (await removeIfAbandoned(path)) removed.push(path);
     } catch {
-      // It is another user's, or another sweep was quicker.
+      // It is another user's, its process has just locked it, or another sweep was quicker.
     }
   }
   return removed;
 }
 
-async function isAbandoned(path: string): Promise<boolean> {
-  if (!await exists(join(path, LOCK))) {
-    return Date.now() - Number((await Deno.stat(path)).mtime) > 60_000;
+async function removeIfAbandoned(path: string): Promise<boolean> {
+  // Listed first: whatever is written comes after the lock has its name.
+  const used = (await entriesOf(path)).some(({ name }) => name !== NEW_LOCK);
+  if (await exists(join(path, LOCK))) {
+    using lock = await Deno.open(join(path, LOCK), { write: true });
+    if (!await lock.tryLock(true)) return false;
+  } else if (!used) {
+    // This either fails, or makes a process that is still starting try again elsewhere.
+    await Deno.remove(join(path, NEW_LOCK)).catch(ignoreMissing);
+    await Deno.remove(path);
+    return true;
   }
-  using lock = await Deno.open(join(path, LOCK), { write: true });
-  return await lock.tryLock(true);
+  await Deno.remove(path, { recursive: true });
+  return true;
 }
 
 /** Never replaces a file. A `mode` of `null` leaves the mode to the umask. */
