@@ -1,0 +1,21 @@
+/** Megabytes that are resident, that were at the peak, or that are resident and not shared. */
+export function memoryOf(pid: number, field: "VmRSS" | "VmHWM" | "RssAnon"): number {
+  const status = Deno.readTextFileSync(`/proc/${pid}/status`);
+  return Number(new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(status)?.[1] ?? 0) * 1024 / 1e6;
+}
+
+/** Resident megabytes of a process and all its descendants. Pages that they share count in each. */
+export function treeMemoryOf(root: number): number {
+  const children = [...Deno.readDirSync("/proc")].map(({ name }) => Number(name))
+    .filter((pid) => pid > 0 && parentOf(pid) === root);
+  return children.reduce((sum, pid) => sum + treeMemoryOf(pid), memoryOf(root, "VmRSS"));
+}
+
+function parentOf(pid: number): number | undefined {
+  try {
+    return Number(/^PPid:\s*(\d+)/m.exec(Deno.readTextFileSync(`/proc/${pid}/status`))?.[1]);
+  } catch {
+    // It ended after the listing was read.
+    return undefined;
+  }
+}

@@ -1,0 +1,48 @@
+import { LARGE_STORE, SMALL_STORE } from "../data/store.ts";
+import type { Bench } from "../harness/bench.ts";
+import type { Row } from "../harness/report.ts";
+import { backupMemory, backupSpeed } from "./backups.ts";
+import { type Contest, runContest } from "./contest.ts";
+import { cycles } from "./cycles.ts";
+import { deploys, functionCalls } from "./functions.ts";
+import { insert } from "./insert.ts";
+import { literalMemory, LITERALS } from "./literals.ts";
+import { live } from "./live.ts";
+import { pages } from "./pages.ts";
+import { hundredRows, nestedAlbums, rowByKey } from "./reads.ts";
+import { refusals } from "./refusals.ts";
+import { rowSecurity } from "./row_security.ts";
+import { startup } from "./startup.ts";
+
+export interface Scenario {
+  readonly title: string;
+  /** Throws if a side fails or gives a wrong answer. A missed target is a row that does not hold. */
+  readonly run: (bench: Bench) => Promise<Row[]>;
+}
+
+function contest(title: string, entry: Contest): Scenario {
+  return { title, run: async (bench) => (await runContest(bench, entry)).rows };
+}
+
+/** By the name that the command line takes, in the order in which they run. */
+export const SCENARIOS: Readonly<Record<string, Scenario>> = {
+  "key": contest("One row by key", rowByKey(SMALL_STORE)),
+  "list": contest("100 rows of 5 columns", hundredRows(SMALL_STORE)),
+  "nested": contest("20 albums with artist, tracks, genre", nestedAlbums(SMALL_STORE)),
+  "key-large": contest("One row by key, 100x the data", rowByKey(LARGE_STORE)),
+  "list-large": contest("100 rows, 100x the data", hundredRows(LARGE_STORE)),
+  "nested-large": contest("20 albums, 100x the data", nestedAlbums(LARGE_STORE)),
+  "literals": contest("A different literal in every request", LITERALS),
+  "literals-memory": { title: "Memory over distinct documents", run: literalMemory },
+  "jwt": { title: "JWT and row security", run: rowSecurity },
+  "insert": { title: "A single-row insert", run: insert },
+  "pages": { title: "A Connection on a million rows", run: pages },
+  "startup": { title: "Start-up", run: startup },
+  "live": { title: "1,000 subscribers on 10 live queries", run: live },
+  "function": { title: "A warm function call", run: functionCalls },
+  "deploy": { title: "A deploy", run: deploys },
+  "refusals": { title: "Refusals", run: refusals },
+  "cycles": { title: "Deploy, call and delete", run: cycles },
+  "backup-speed": { title: "Backup speed", run: backupSpeed },
+  "backup-memory": { title: "Backup memory on 3 GB", run: backupMemory },
+};
