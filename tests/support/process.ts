@@ -3,8 +3,11 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url)).replace(/\/$/, "");
 
 /** All else is withheld, so that a developer's own DATABASE_URL never reaches a test. */
-const INHERITED =
-  /^(PATH|HOME|TMPDIR|DENO_(DIR|CERT|TLS_CA_STORE)|XDG_.*|npm_config_.*|.*_PROXY)$/i;
+const INHERITED = new RegExp(
+  "^(PATH|HOME|TMPDIR|DENO_DIR|XDG_.*|npm_config_.*|.*_PROXY|" +
+    "DENO_CERT|DENO_TLS_CA_STORE|NODE_EXTRA_CA_CERTS|SSL_CERT_(FILE|DIR))$",
+  "i",
+);
 
 /** Starts any program. A variable of `env` that is `undefined` is left unset. */
 export function spawnProgram(program, args, { env = {}, stdin, ...options } = {}) {
