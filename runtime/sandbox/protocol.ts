@@ -56,8 +56,6 @@ export const MAX_BODY_BYTES = 6 * 1024 * 1024;
 export const MAX_RESPONSE_HEAD_BYTES = 64 * 1024;
 export const MAX_LINE_BYTES = 4096;
 export const MAX_LINES_PER_SECOND = 1000;
-/** The exit code of a host whose watchdog found it over its memory limit. */
-export const OUT_OF_MEMORY_EXIT = 77;
 
 export interface Frame {
   readonly kind: number;

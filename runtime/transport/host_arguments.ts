@@ -2,6 +2,9 @@ import { builtinModules } from "node:module";
 import { HOST_URL, WORKER_URL } from "./entry_points.ts";
 import type { Confinement } from "./transport.ts";
 
+/** The exit code of a host whose watchdog found it over its memory limit. */
+export const OUT_OF_MEMORY_EXIT = 77;
+
 /** The `node:` modules that only compute. Their submodules, such as `stream/web`, count too. */
 const PURE_MODULES = [
   "assert",
@@ -33,10 +36,7 @@ const IMPORT_MAP = JSON.stringify({
 });
 
 /** The command line of a host. It holds nothing about the function but its limits. */
-export function hostArguments(
-  { memoryMb, allowedHosts, deniedHosts }: Confinement,
-  cache: string,
-): string[] {
+export function hostArguments({ memoryMb, allowedHosts, deniedHosts }: Confinement): string[] {
   const list = (flag: string, items: readonly string[]): string[] =>
     items.length === 0 ? [] : [`${flag}=${items.join(",")}`];
   return [
@@ -52,14 +52,13 @@ export function hostArguments(
     `--v8-flags=--max-old-space-size=${memoryMb},--max-semi-space-size=8`,
     ...(allowedHosts === undefined ? ["--allow-net"] : list("--allow-net", allowedHosts)),
     ...list("--deny-net", deniedHosts),
-    // A path in these lists cannot hold a comma. The host runs in the folder of the Worker shell.
+    // A path in this list cannot hold a comma. The host runs in the folder of the Worker shell.
     "--allow-read=.",
-    ...list("--allow-write", cache.includes(",") ? [] : [cache]),
     `--import-map=data:application/json,${IMPORT_MAP}`,
     HOST_URL.href,
     WORKER_URL.href,
-    cache,
     String(memoryMb),
+    String(OUT_OF_MEMORY_EXIT),
     String(Deno.pid),
   ];
 }

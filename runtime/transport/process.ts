@@ -1,36 +1,29 @@
-import { OUT_OF_MEMORY_EXIT } from "../sandbox/protocol.ts";
 import { WORKER_URL } from "./entry_points.ts";
-import { hostArguments } from "./host_arguments.ts";
+import { hostArguments, OUT_OF_MEMORY_EXIT } from "./host_arguments.ts";
 import type { Confinement, Ending, Transport, TransportEvents } from "./transport.ts";
 
 const KEPT_STDERR_CHARACTERS = 4096;
 
 /** A Worker in a host process of its own, which can be killed whatever the function does. */
 export function startProcess(confinement: Confinement, events: TransportEvents): Transport {
-  // Deno needs a cache folder to start. The host removes it, unless it dies before it can.
-  const cache = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "howdah-host-" }));
-  const removeCache = (): Promise<void> => Deno.remove(cache, { recursive: true }).catch(() => {});
-  let child: Deno.ChildProcess;
-  try {
-    child = new Deno.Command(Deno.execPath(), {
-      args: hostArguments(confinement, cache),
-      cwd: new URL(".", WORKER_URL),
-      clearEnv: true,
-      env: {
-        DENO_DIR: cache,
-        DENO_EMIT_CACHE_MODE: "disable",
-        DENO_NO_PACKAGE_JSON: "1",
-        DENO_NO_UPDATE_CHECK: "1",
-        NO_COLOR: "1",
-      },
-      stdin: "piped",
-      stdout: "piped",
-      stderr: "piped",
-    }).spawn();
-  } catch (error) {
-    removeCache();
-    throw error;
-  }
+  const child = new Deno.Command(Deno.execPath(), {
+    args: hostArguments(confinement),
+    cwd: new URL(".", WORKER_URL),
+    clearEnv: true,
+    env: {
+      // With a cache folder that cannot exist, Deno keeps its caches in memory. On disk they would
+      // hold the function's code, and cost two dozen calls of fsync at each start.
+      DENO_DIR: "/dev/null",
+      DENO_DISABLE_NODE_SHIM: "1",
+      DENO_EMIT_CACHE_MODE: "disable",
+      DENO_NO_PACKAGE_JSON: "1",
+      DENO_NO_UPDATE_CHECK: "1",
+      NO_COLOR: "1",
+    },
+    stdin: "piped",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
 
   const stdin = child.stdin.getWriter();
   const kill = (): void => {
@@ -49,7 +42,7 @@ export function startProcess(confinement: Confinement, events: TransportEvents):
       forward(child.stdout, events).catch(kill),
     ]);
     events.onEnd(explain(status, stderr, hasStarted, confinement));
-    await Promise.all([stdin.abort().catch(() => {}), removeCache()]);
+    await stdin.abort().catch(() => {});
   })();
 
   return {

@@ -1,21 +1,20 @@
 import assert from "node:assert/strict";
-import { createDatabase, tempDirectory, waitFor } from "../support/mod.ts";
+import { setTimeout as sleep } from "node:timers/promises";
+import { createDatabase, waitFor } from "../support/mod.ts";
 import { assertFails, COUNTER, hostsOf, isRunning, startFunctions, startGate } from "./support.ts";
 
 const stack = new AsyncDisposableStack();
-let s, temporary;
+let s;
 let neighbourCalls = 0;
 
 Deno.test.beforeAll(async () => {
   const setup = "create table note (id int primary key); insert into note values (7)";
   const database = stack.use(await createDatabase(setup));
-  temporary = stack.use(await tempDirectory()).path;
   s = stack.use(
     await startFunctions({
       DATABASE_URL: database.url,
       FUNCTION_SPARE_HOSTS: 0,
       FUNCTION_MEMORY_MB: 64,
-      TMPDIR: temporary,
     }),
   );
   await s.deploy("neighbour", COUNTER);
@@ -29,53 +28,70 @@ async function assertOthersWork() {
 }
 
 /** Deploys a function that misbehaves on request, and otherwise names its process. */
-async function deployVillain(misdeed, fields) {
+async function deployVillain(misdeed, fields, id = "villain") {
   const code =
     `async function handler({ misbehave }) { if (misbehave) { ${misdeed} } return Deno.pid; }`;
-  await s.deploy("villain", code, fields);
-  const pid = await s.call("villain");
+  await s.deploy(id, code, fields);
   return {
-    pid,
+    id,
+    pid: await s.call(id),
     async [Symbol.asyncDispose]() {
-      await s.remove("villain");
+      await s.remove(id);
       await waitFor(async () => (await hostsOf(s)).length === 1, "only the neighbour's host");
     },
   };
 }
 
-/** Makes the call that misbehaves, and checks on the rest of the service for as long as it runs. */
-async function misbehave() {
-  let answer;
-  const answered = s.tryCall("villain", { misbehave: true }).then((given) => answer = given);
-  while (answer === undefined) {
+/** Checks on the rest of the service for as long as `work` takes. */
+async function whileOthersWork(work) {
+  let isDone = false;
+  const done = Promise.allSettled([work]).then(() => isDone = true);
+  while (!isDone) {
     await assertOthersWork();
-    await Promise.race([answered, new Promise((resolve) => setTimeout(resolve, 50))]);
+    await Promise.race([done, sleep(100)]);
   }
-  return answer;
+  return await work;
 }
 
-async function assertReplaced({ pid }) {
-  assert.notEqual(await s.call("villain"), pid);
+const misbehave = () => whileOthersWork(s.tryCall("villain", { misbehave: true }));
+
+async function assertReplaced({ id, pid }) {
+  assert.notEqual(await s.call(id), pid);
   await waitFor(async () => !await isRunning(pid), "the old host to end");
   await assertOthersWork();
 }
 
-const LOOPS = {
-  "a busy loop": "while (true) {}",
-  "an endless microtask loop": "while (true) await null;",
-  "an endless flood of logs": "while (true) console.log('x'.repeat(100));",
-};
-for (const [name, misdeed] of Object.entries(LOOPS)) {
-  Deno.test(`${name} times out, its host is killed, and the next call works`, async () => {
-    await using villain = await deployVillain(misdeed, { timeoutMs: 1000 });
-    assertFails(await misbehave(), 504, "EXECUTION_TIMEOUT", "Execution timeout (1s)");
+// All at once, because each holds a core until it is found out.
+Deno.test("a loop in a call, in a timer or at the top level is ended with its host", async () => {
+  const loops = {
+    busy: "while (true) {}",
+    microtasks: "while (true) await null;",
+    logs: "while (true) console.log('x'.repeat(100));",
+    timer: "setTimeout(() => { while (true) {} }, 100);",
+  };
+  const villains = [];
+  await using _ = {
+    [Symbol.asyncDispose]: () => Promise.all(villains.map((one) => one[Symbol.asyncDispose]())),
+  };
+  for (const [id, loop] of Object.entries(loops)) {
+    villains.push(await deployVillain(loop, { timeoutMs: 1500 }, id));
+  }
+  await s.call("timer", { misbehave: true });
+  const [loading, ...calls] = await whileOthersWork(Promise.all([
+    s.tryDeploy("top-level", loops.busy, { timeoutMs: 1 }),
+    ...["busy", "microtasks", "logs"].map((id) => s.tryCall(id, { misbehave: true })),
+  ]));
+  assertFails(loading, 400, "INVALID_CODE", /top level did not finish within 3s/);
+  for (const answer of calls) {
+    assertFails(answer, 504, "EXECUTION_TIMEOUT", "Execution timeout (1.5s)");
+  }
+  await waitFor(async () => (await hostsOf(s)).length === 1, "only the neighbour's host");
+  for (const villain of villains) {
     await assertReplaced(villain);
-    assert.equal(
-      (await s.lines("villain")).at(-1),
-      "The function was stuck in a loop and was stopped.",
-    );
-  });
-}
+    const last = (await s.lines(villain.id)).at(-1);
+    assert.equal(last, "The function was stuck in a loop and was stopped.", villain.id);
+  }
+});
 
 const BOMBS = {
   "a heap bomb": "const all = []; while (true) all.push(new Array(10_000).fill(0.5));",
@@ -148,20 +164,6 @@ Deno.test("a host that is killed fails its pending calls with the signal", async
   await assertReplaced(villain);
 });
 
-Deno.test("a loop that begins in a timer is stopped although no call waits for it", async () => {
-  const misdeed = "setTimeout(() => { while (true) {} }, 10);";
-  await using villain = await deployVillain(misdeed, { timeoutMs: 1000 });
-  assert.equal((await misbehave()).status, 200);
-  await waitFor(async () => !await isRunning(villain.pid), "the host to end");
-  await assertReplaced(villain);
-});
-
-Deno.test("code that loops as it loads is refused, and leaves no process", async () => {
-  const answer = await s.tryDeploy("spinner", "while (true) {}", { timeoutMs: 1 });
-  assertFails(answer, 400, "INVALID_CODE", /top level did not finish within 3s/);
-  await waitFor(async () => (await hostsOf(s)).length === 1);
-});
-
 Deno.test("delete ends a Worker at once, even in a busy loop", async () => {
   const code = "export default () => { console.log(Deno.pid); while (true) {} };";
   await s.deploy("spinner", code, { timeoutMs: 600_000 });
@@ -206,14 +208,13 @@ Deno.test("npm packages and the node: modules that reach the system cannot be im
   assertFails(await misbehave(), 500, "FUNCTION_ERROR", /node:child_process/);
 });
 
-Deno.test("a host has none of the service's environment and keeps nothing on disk", async () => {
+Deno.test("a host has none of the service's environment and nowhere to write", async () => {
   const misdeed = "await import('data:application/typescript,export const a: number = 1');";
   await using villain = await deployVillain(misdeed);
   assert.equal((await misbehave()).status, 200);
-  await waitFor(() => [...Deno.readDirSync(temporary)].length === 0, "an empty folder");
   const environment = Deno.build.os === "darwin" ? ["-Eww"] : ["eww"];
   const args = [...environment, "-o", "command=", "-p", String(villain.pid)];
   const shown = new TextDecoder().decode((await new Deno.Command("ps", { args }).output()).stdout);
-  assert.match(shown, /NO_COLOR=1/);
-  assert.doesNotMatch(shown, /DATABASE_URL|PATH=|HOME=/);
+  assert.match(shown, /DENO_DIR=\/dev\/null\s/);
+  assert.doesNotMatch(shown, /DATABASE_URL|PATH=|HOME=|--allow-write/);
 });

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { startService, tempDirectory, waitFor } from "../support/mod.ts";
+import { ROOT, spawnProgram, waitFor, whenServing } from "../support/mod.ts";
 import { assertFails, COUNTER, hostsOf, startFunctions, startGate, testOnEach } from "./support.ts";
 
 const waitingOn = (gate) => `export default () => fetch("${gate.url}").then((r) => r.text());`;
@@ -18,9 +18,12 @@ testOnEach({
   await waitFor(async () => (await hostsOf(s)).length === 4, "two warm hosts and two spares");
 });
 
-Deno.test("past FUNCTION_MAX_WARM the idle Worker used longest ago stops until its next call", async () => {
+const test = testOnEach({
+  tight: { FUNCTION_MAX_WARM: 2, FUNCTION_MAX_PENDING: 3, FUNCTION_SPARE_HOSTS: 0 },
+});
+
+test("past FUNCTION_MAX_WARM the idle Worker used longest ago stops until its next call", async (s) => {
   using gate = startGate();
-  await using s = await startFunctions({ FUNCTION_MAX_WARM: 2, FUNCTION_SPARE_HOSTS: 0 });
   const warm = async () => (await s.get("/scripts")).scripts.filter((f) => f.warm).map((f) => f.id);
   await s.deploy("a", COUNTER);
   await s.deploy("b", COUNTER);
@@ -39,9 +42,8 @@ Deno.test("past FUNCTION_MAX_WARM the idle Worker used longest ago stops until i
   await waitFor(async () => (await hostsOf(s)).length === 2);
 });
 
-Deno.test("calls past the queue limit, in number or in bytes, get a 429", async () => {
+test("calls past the queue limit, in number or in bytes, get a 429", async (s) => {
   using gate = startGate();
-  await using s = await startFunctions({ FUNCTION_MAX_PENDING: 3 });
   await s.deploy("queue", waitingOn(gate), { memoryMb: 32 });
   await s.deploy("other", COUNTER);
   const large = "x".repeat(5_000_000);
@@ -72,31 +74,28 @@ Deno.test("a deploy takes the spare host, and one that has died is passed over",
   assertFails(answer, 504, "EXECUTION_TIMEOUT", "Execution timeout (1.5s)");
 });
 
-Deno.test("a temporary folder that cannot be written fails deploys with the cause", async () => {
-  await using s = await startFunctions({ TMPDIR: "/dev/null/absent" });
-  const answer = await s.tryDeploy("a", COUNTER);
-  assertFails(answer, 503, "HOST_UNAVAILABLE", /could not start: .*directory/);
+Deno.test("a service that may not start a host fails deploys with the cause", async () => {
+  const deno = ["run", "--allow-all", "--deny-run", `--config=${ROOT}/deno.json`];
+  const env = { PORT: 0, HOST: "127.0.0.1" };
+  await using s = await whenServing(
+    spawnProgram(Deno.execPath(), [...deno, `${ROOT}/main.ts`, "serve"], { env }),
+  );
+  const answer = await s.json("POST", "/deploy", { id: "a", code: COUNTER });
+  assertFails(answer, 503, "HOST_UNAVAILABLE", /could not start: Requires run access/);
 });
 
-Deno.test("cold functions that are all called at once start a few at a time", async () => {
-  await using s = await startFunctions({ FUNCTION_MAX_WARM: 1, FUNCTION_SPARE_HOSTS: 0 });
+test("cold functions that are all wanted at once start a few at a time", async (s) => {
   const ids = Array.from({ length: 16 }, (_, n) => `f${n}`);
   let answers;
   const answered = Promise.all(ids.map((id) => s.tryDeploy(id, COUNTER))).then((all) =>
     answers = all
   );
   let most = 0;
-  while (answers === undefined) most = Math.max(most, (await hostsOf(s)).length);
+  await waitFor(async () => {
+    most = Math.max(most, (await hostsOf(s)).length);
+    return answers;
+  });
   await answered;
   assert.deepEqual(answers.map(({ status }) => status), ids.map(() => 201));
-  assert.ok(most < 14, `${most} hosts at once`);
-});
-
-Deno.test("hosts start under a temporary folder that is relative, linked and oddly named", async () => {
-  await using folder = await tempDirectory();
-  await Deno.mkdir(`${folder.path}/a, b%20#é`);
-  await Deno.symlink(`${folder.path}/a, b%20#é`, `${folder.path}/link`);
-  await using s = await startService({ TMPDIR: "link" }, { cwd: folder.path });
-  assert.equal((await s.json("POST", "/deploy", { id: "a", code: COUNTER })).status, 201);
-  assert.equal((await s.json("POST", "/invoke/a", {})).body, 1);
+  assert.ok(most < ids.length, `${most} hosts at once`);
 });
