@@ -26,6 +26,8 @@ export class History {
   readonly #state: State;
   readonly #log: Logger;
   readonly #unsaved = new Map<string, HookRun>();
+  #lastSave = Promise.resolve();
+  #nextSave: Promise<void> | undefined;
 
   constructor(state: State, log: Logger) {
     this.#state = state;
@@ -39,8 +41,18 @@ export class History {
     return this.save();
   }
 
-  /** Stores the runs that are waiting. Never rejects. */
-  async save(): Promise<void> {
+  /**
+   * Stores the runs that are waiting. Never rejects. One statement runs at a time, so that a burst
+   * of events on a slow database does not take the connections that deploys need.
+   */
+  save(): Promise<void> {
+    return this.#nextSave ??= this.#lastSave = this.#lastSave.then(() => {
+      this.#nextSave = undefined;
+      return this.#store();
+    });
+  }
+
+  async #store(): Promise<void> {
     try {
       if (this.#unsaved.size === 0 || await this.#state.mode() === "memory") return;
       const runs = [...this.#unsaved.values()];

@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import type { TransactionSql } from "postgres";
 import type { Sql } from "../../postgres/mod.ts";
 import {
   type Current,
@@ -59,13 +60,8 @@ export function createPostgresStore(sql: Sql): FunctionStore {
     },
 
     add: (definition, revision, maxCount) =>
-      sql.begin(async (sql): Promise<Current | "conflict" | "full"> => {
+      write(sql, async (sql): Promise<Current | "conflict" | "full"> => {
         const { id, code, options, secrets } = definition;
-        // The lock makes the count exact across replicas. A database may be tuned to acknowledge
-        // commits before they are on disk, which a deploy must not be.
-        await sql`
-          select pg_advisory_xact_lock(hashtext('howdah.function')),
-            set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)`;
         const [head] = revision === undefined
           ? await sql<({ version: number } & Revision)[]>`
             insert into howdah.function (id, version)
@@ -100,16 +96,33 @@ export function createPostgresStore(sql: Sql): FunctionStore {
       }),
 
     async makeCurrent(version, revision): Promise<Current | "conflict"> {
-      const [head] = await sql<Revision[]>`
+      const [head] = await write(sql, (sql) =>
+        sql<Revision[]>`
         update howdah.function set version = ${version.version}, revision = default
-        where id = ${version.id} and revision = ${revision} returning revision`;
+        where id = ${version.id} and revision = ${revision} returning revision`);
       return head === undefined ? "conflict" : { ...version, revision: Number(head.revision) };
     },
 
     async delete(id): Promise<boolean> {
-      return (await sql`delete from howdah.function where id = ${id}`).count > 0;
+      return (await write(sql, (sql) => sql`delete from howdah.function where id = ${id}`)).count >
+        0;
     },
   };
+}
+
+/**
+ * Runs `change` in a transaction that does not depend on how the database is tuned: it sees what
+ * the writer before it committed, and is on disk when it returns. The lock makes the count of
+ * functions exact across replicas.
+ */
+async function write<T>(sql: Sql, change: (sql: TransactionSql) => Promise<T>): Promise<T> {
+  const { outcome } = await sql.begin("isolation level read committed", async (sql) => {
+    await sql`
+      select pg_advisory_xact_lock(hashtext('howdah.function')),
+        set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)`;
+    return { outcome: await change(sql) };
+  });
+  return outcome;
 }
 
 function commonOf(row: SummaryRow): Omit<Version, "code" | "secrets"> {

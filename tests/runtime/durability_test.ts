@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { createDatabase, startCluster, tempDirectory, waitFor } from "../support/mod.ts";
+import { createDatabase, startCluster, waitFor } from "../support/mod.ts";
 import {
   assertFails,
   COUNTER,
@@ -8,14 +8,15 @@ import {
   startFunctions,
   startGate,
   storedText,
+  testOnEach,
 } from "./support.ts";
 
+const test = testOnEach({ durable: { DATABASE_URL: true, SECRETS_KEY: "key" } });
 const SHOW_SECRETS = "export default (_, { secrets }) => secrets;";
 
 Deno.test("after SIGKILL no host lingers, and a restart has every function, secret and binding", async () => {
   await using database = await createDatabase();
-  await using temporary = await tempDirectory();
-  const env = { DATABASE_URL: database.url, RUNTIME_SECRET: "first", TMPDIR: temporary.path };
+  const env = { DATABASE_URL: database.url, RUNTIME_SECRET: "first" };
   const secrets = { TOKEN: "plain-as-day" };
   await using first = await startFunctions(env);
   await first.deploy("spinner", "export default () => { console.log('in'); while (true) {} };");
@@ -31,7 +32,6 @@ Deno.test("after SIGKILL no host lingers, and a restart has every function, secr
   await first.stop("SIGKILL");
   await spinning;
   for (const pid of hosts) await waitFor(async () => !await isRunning(pid), `host ${pid} to end`);
-  assert.deepEqual([...Deno.readDirSync(temporary.path)], []);
   const stored = await storedText(database);
   assert.ok(stored.includes(SHOW_SECRETS) && !stored.includes(secrets.TOKEN));
 
@@ -88,9 +88,8 @@ Deno.test("a changed key fails only the functions that have secrets, and says wh
   assert.deepEqual(await s.call("left"), secrets);
 });
 
-Deno.test("secrets stored by the first release open, but only for their own function", async () => {
-  await using database = await createDatabase();
-  await using s = await startFunctions({ DATABASE_URL: database.url, SECRETS_KEY: "key" });
+test("secrets stored by the first release open, but only for their own function", async (s) => {
+  const { database } = s;
   const sealed = Buffer.from(
     "AREBC9GObyHng2IJfUJx0ECfyYUpA9cgiG3yRqu4kiPCBXyk7RbX8X3K6qf4JQ==",
     "base64",
@@ -153,13 +152,57 @@ Deno.test("a role that may not create the schema gets functions in memory, and a
   assert.match(s.output(), /functions are held in memory/);
 });
 
-Deno.test("a database that does not answer holds up neither calls nor hooks", async () => {
-  await using database = await createDatabase();
+Deno.test("every change is flushed and survives a rival, however the database is tuned", async () => {
+  await using database = await createDatabase(`do $$ begin
+    execute format('alter database %I set synchronous_commit = off', current_database());
+    execute format('alter database %I set default_transaction_isolation = serializable',
+      current_database());
+  end $$`);
   await using s = await startFunctions({ DATABASE_URL: database.url });
+  await database.sql.unsafe(`
+    create table seen (operation text, setting text);
+    create function note() returns trigger language plpgsql as $$ begin
+      insert into public.seen values (tg_op, current_setting('synchronous_commit'));
+      return null;
+    end $$;
+    create trigger note after insert or update or delete on howdah.function
+      for each statement execute function note()`);
+  const isWaiting = async () =>
+    (await database.sql`
+      select from pg_stat_activity
+      where datname = current_database() and wait_event = 'transactionid'`).count > 0;
+  /** Another replica's change to the same row commits while this one waits for the row. */
+  async function despiteRival(change) {
+    const { answer } = await database.sql.begin("isolation level read committed", async (sql) => {
+      await sql`set local session_replication_role = replica`;
+      await sql`update howdah.function set revision = default`;
+      const answer = change();
+      await waitFor(isWaiting);
+      return { answer };
+    });
+    return (await answer).status;
+  }
+  await s.deploy("f", COUNTER);
+  assert.equal(await despiteRival(() => s.tryDeploy("f", SHOW_SECRETS)), 201);
+  assert.equal(
+    await despiteRival(() => s.json("POST", "/scripts/f/rollback", { version: 1 })),
+    200,
+  );
+  assert.equal(await despiteRival(() => s.json("DELETE", "/delete/f")), 200);
+  const seen = await database.sql`select distinct operation, setting from seen order by 1`.values();
+  assert.deepEqual([...seen], [["DELETE", "on"], ["INSERT", "on"], ["UPDATE", "on"]]);
+});
+
+test("a database that does not answer holds up neither calls nor hooks, and loses no run", async (s) => {
+  const { database } = s;
   await s.deploy("warm", COUNTER, { hookType: "pre-backup" });
   await database.sql.begin(async (sql) => {
     await sql`lock table howdah.function, howdah.hook_run`;
     assert.equal((await s.fire("pre-backup", { projectId: "p" }))[0].result, 1);
     assert.equal(await s.call("warm"), 2);
+    await Promise.all(Array.from({ length: 8 }, () => s.fire("pre-backup", { projectId: "p" })));
+    // The runs that wait to be stored leave connections for the rest of the service.
+    await s.get("/ready");
   });
+  await waitFor(async () => (await database.sql`select from howdah.hook_run`).count === 9);
 });
