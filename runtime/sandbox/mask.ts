@@ -3,6 +3,10 @@ const MASK = "[redacted]";
 const MIN_LENGTH = 4;
 const MAX_LENGTH = 4096;
 const MAX_REMEMBERED = 1024;
+/** As deep as the console prints an object. */
+const MAX_DEPTH = 5;
+/** The console cuts the text in an object off after this many characters. */
+const PRINTED_LENGTH = 10_000;
 const SENSITIVE_KEY = /password|secret|token/i;
 const FOREIGN_FRAME = /\n {4,40}at [^\n]{0,200}?\b(file:\/\/|ext:|node:)[^\n]*/g;
 const SOURCE_URL = /data:application\/typescript;base64,[\w+/=.]*/g;
@@ -24,11 +28,19 @@ export class Mask {
   /** A hook's context also arrives as a plain call, so it is known by its `projectId`. */
   learnData(data: unknown): void {
     if (typeof data !== "object" || data === null || !("projectId" in data)) return;
-    for (const [key, value] of Object.entries(data)) {
+    this.#learnFields(data, MAX_DEPTH);
+  }
+
+  #learnFields(fields: object, depth: number): void {
+    for (const [key, value] of Object.entries(fields)) {
+      if (typeof value === "object" && value !== null && depth > 1) {
+        this.#learnFields(value, depth - 1);
+      }
       if (typeof value !== "string" || value.length > MAX_LENGTH) continue;
       if (!SENSITIVE_KEY.test(key)) continue;
+      const known = this.#credentials.get(value);
       this.#credentials.delete(value);
-      this.#credentials.set(value, spellings(value));
+      this.#credentials.set(value, known ?? spellings(value));
       if (this.#credentials.size <= MAX_REMEMBERED) continue;
       this.#credentials.delete(this.#credentials.keys().next().value!);
     }
@@ -45,12 +57,20 @@ export class Mask {
   }
 }
 
-/** A value as it reads in plain text, in JSON, in a printed object and in a URL. */
+/** A printed object shows a long value in part, and one such as a PEM key line by line. */
 function spellings(value: string): string[] {
+  const printedPart = value.slice(0, PRINTED_LENGTH);
+  const parts = new Set([value, ...printedPart.split("\n").map((line) => line.trim())]);
+  return [...new Set([...parts].flatMap(encodings))];
+}
+
+/** A value as it reads in plain text, in JSON, in a printed object, and in a URL or a form. */
+function encodings(value: string): string[] {
   if (value.length < MIN_LENGTH) return [];
   const printed = Deno.inspect(value, { strAbbreviateSize: Infinity });
   const quoted = [JSON.stringify(value), printed].map((text) => text.slice(1, -1));
   const url = new URL("http://host");
   url.password = value;
-  return [...new Set([value, ...quoted, encodeURIComponent(value.toWellFormed()), url.password])];
+  const inForm = new URLSearchParams({ "": value }).toString().slice(1);
+  return [value, ...quoted, encodeURIComponent(value.toWellFormed()), url.password, inForm];
 }

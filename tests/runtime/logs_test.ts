@@ -53,8 +53,22 @@ test("a flood of lines is thinned, says so, and does not fail the call", async (
   const started = Date.now();
   await s.call("flood");
   const seconds = Math.ceil((Date.now() - started) / 1000);
-  await waitFor(() => s.output().includes("More than 1000 lines in a second"));
+  await waitFor(() => s.output().includes("More than 1000 lines or"));
   assert.ok(s.output().split('"function":"flood"').length < 1010 * seconds);
+});
+
+test("a flood of long lines is thinned by their size", async (s) => {
+  const code = `export default () => {
+    for (let n = 0; n < 900; n++) console.log("\\x7f".repeat(4000));
+  };`;
+  await s.deploy("wide", code);
+  const started = Date.now();
+  await s.call("wide");
+  const seconds = Math.ceil((Date.now() - started) / 1000);
+  await s.remove("wide");
+  await waitFor(() => s.output().includes('"Deleted a function","function":"wide"'));
+  assert.ok(s.output().split('"function":"wide"').length < 75 * seconds);
+  assert.match(s.output(), /characters in a second: the rest are dropped.","function":"wide"/);
 });
 
 test("secrets are never returned, and are masked in logs and errors", async (s) => {
@@ -75,6 +89,25 @@ test("secrets are never returned, and are masked in logs and errors", async (s) 
   await waitFor(() => s.output().includes("Bad token"));
   assert.doesNotMatch(shown + s.output(), /s3c|m0re/);
   assert.equal((await s.lines("leaky")).length, 4);
+});
+
+test("a secret of many lines, a long one and a nested password are masked as printed", async (s) => {
+  const secrets = {
+    PEM: `-----BEGIN KEY-----\r\n${`${"k3y".repeat(21)}\r\n`.repeat(3)}-----END KEY-----\r\n`,
+    LONG: "l0ng".repeat(3000),
+  };
+  await s.deploy(
+    "printer",
+    `export default (data, { secrets }) => {
+      console.log(secrets);
+      console.log(data, String(new URLSearchParams(data.credentials)));
+    };`,
+    { secrets },
+  );
+  await s.call("printer", { projectId: "p", credentials: { host: "db", password: "n3sted (it)" } });
+  const lines = (await s.lines("printer")).join("\n");
+  assert.match(lines, /LONG: .*redacted.*PEM: .*redacted.*host=db&password=\[redacted\]/s);
+  assert.doesNotMatch(lines, /k3y|l0ng|n3sted/);
 });
 
 test("metrics count calls by outcome, and forget a deleted function", async (s) => {
