@@ -8,6 +8,7 @@ import { HOOK_EVENTS } from "./events.ts";
 import { HOST_RULE_FORMS, parseHostRule } from "./host_rules.ts";
 import type { Secrets } from "./secret_box.ts";
 import { MEMORY_MB, TIMEOUT_MS } from "./settings.ts";
+import { ignorableFields } from "./unknown_fields.ts";
 
 export const MAX_CODE_BYTES = 1024 * 1024;
 const MAX_SECRETS_BYTES = 64 * 1024;
@@ -31,7 +32,7 @@ export const projectIdSchema = z.string("must be given, as text").min(1, "must n
     "must hold only printable characters",
   );
 
-export const deploySchema = z.strictObject({
+export const deploySchema = z.object({
   id: z.string(ID_RULE).regex(ID, ID_RULE),
   code: z.string("must be text").describe("JavaScript or TypeScript, up to 1 MiB"),
   hookType: z.union([event, z.array(event)], EVENT_RULE).nullish()
@@ -59,6 +60,8 @@ export interface DeployRequest {
   readonly code: string;
   readonly options: Partial<FunctionOptions>;
   readonly secrets: Secrets | undefined;
+  /** The fields that mean nothing here. */
+  readonly ignored: readonly string[];
 }
 
 export function isFunctionId(text: string): boolean {
@@ -72,6 +75,7 @@ export async function readDeployRequest(request: Request): Promise<DeployRequest
   if (!required.id || !required.code) {
     throw new HowdahError("INVALID_REQUEST", "Missing id or code");
   }
+  const ignored = ignorableFields(required, Object.keys(deploySchema.shape));
   const { id, code, secrets, hookType, allowedHosts, ...plain } = validate(deploySchema, body);
   checkSize("CODE_TOO_LARGE", "The code", code, MAX_CODE_BYTES);
   checkSize(
@@ -94,6 +98,7 @@ export async function readDeployRequest(request: Request): Promise<DeployRequest
     code: code.toWellFormed().replace(/^\uFEFF/, ""),
     options: Object.fromEntries(options),
     secrets: secrets === null ? {} : secrets,
+    ignored,
   };
 }
 

@@ -23,8 +23,8 @@ export const DESCRIPTIONS: readonly RouteDescription[] = [
     summary: "Deploy a function. A field that is left out keeps its value, and null clears it.",
     body: deploySchema,
     responses: {
-      201: "The function's id, URL and version.",
-      400: "A field is not valid, or the code does not load or has no handler.",
+      201: "The function's id, URL and version, and any unknown fields that were ignored.",
+      400: "A field is misspelt or not valid, or the code does not load or has no handler.",
       409: "The limit on the number of functions is reached.",
       413: "The code or the secrets are too large.",
       503: "The database cannot be reached, or no Worker can start.",

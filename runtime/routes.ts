@@ -45,10 +45,12 @@ export function createRoutes(parts: RouteParts): Hono<HttpEnv> {
     return responseOf(await deployed!.invoke(call));
   });
 
-  routes.post(
-    "/deploy",
-    async (c) => c.json(addressOf(await deployer.deploy(await readDeployRequest(c.req.raw))), 201),
-  );
+  routes.post("/deploy", async (c) => {
+    const request = await readDeployRequest(c.req.raw);
+    const address = addressOf(await deployer.deploy(request));
+    const { ignored } = request;
+    return c.json(ignored.length === 0 ? address : { ...address, ignored }, 201);
+  });
 
   routes.delete("/delete/:id", async (c) => {
     const id = c.req.param("id");

@@ -4,8 +4,8 @@ import { assertFails, COUNTER, startGate, testOnEach } from "./support.ts";
 
 const RUNTIME_SECRET = "administrator-secret";
 const test = testOnEach({
-  "in memory": { RUNTIME_SECRET },
-  "in PostgreSQL": { RUNTIME_SECRET, DATABASE_URL: true },
+  "in memory, on threads": { RUNTIME_SECRET, FUNCTION_ISOLATION: "thread" },
+  "in PostgreSQL, in processes": { RUNTIME_SECRET, DATABASE_URL: true },
 });
 const returning = (value) => `export default () => ${JSON.stringify(value)};`;
 
@@ -73,7 +73,6 @@ test("bad input gets a 4xx that names the cause, and the running version stays",
     [{ secrets: { "a b": "c" } }, "INVALID_REQUEST", /a name must be/],
     [{ allowedHosts: ["https://a.test/"] }, "INVALID_REQUEST", /^allowedHosts: "https.* is not a/],
     [{ allowedHosts: ["a.test,b.test"] }, "INVALID_REQUEST", /^allowedHosts/],
-    [{ allowedHost: ["a.test"] }, "INVALID_REQUEST", /"allowedHost"/],
   ];
   for (const [fields, code, message] of refusals) {
     assertFails(await s.tryDeploy("steady", returning(0), fields), 400, code, message);
@@ -86,6 +85,41 @@ test("bad input gets a 4xx that names the cause, and the running version stays",
   assert.deepEqual([malformed.status, (await malformed.json()).code], [400, "MALFORMED_JSON"]);
   assert.equal(await s.call("steady"), 2);
   assert.equal((await s.get("/scripts/steady")).version, 1);
+});
+
+test("a client's own fields are ignored by name, but a slip in one of ours is refused", async (s) => {
+  const extras = { name: "n", description: "d", _id: 1, projectName: "p", hookId: 2, active: true };
+  const { ignored } = await s.deploy("extras", COUNTER, extras);
+  assert.deepEqual(ignored, Object.keys(extras));
+  const slips = {
+    allowedHosts: ["allowedHost", "allowed_hosts", "AllowedHosts", "alowedHsts", "deniedHosts"],
+    hookType: ["hookTypes", "hook", "events"],
+    projectId: ["projectID", "project", "porjectId"],
+    secrets: ["secret", "env"],
+    timeoutMs: ["timeout", "timeoutSeconds"],
+    memoryMb: ["memoryLimit"],
+    schedule: ["shedule", "cron"],
+    public: ["private", "is_public"],
+  };
+  for (const [field, names] of Object.entries(slips)) {
+    for (const name of names) {
+      const answer = await s.tryDeploy("extras", returning(0), { [name]: "x" });
+      assertFails(
+        answer,
+        400,
+        "INVALID_REQUEST",
+        `Unknown field "${name}": did you mean "${field}"?`,
+      );
+    }
+  }
+  const many = Object.fromEntries(Array.from({ length: 65 }, (_, n) => [`x${n}`, n]));
+  assertFails(
+    await s.tryDeploy("extras", returning(0), many),
+    400,
+    "INVALID_REQUEST",
+    /at most 64/,
+  );
+  assert.equal((await s.deploy("extras", undefined, await s.get("/scripts/extras"))).version, 1);
 });
 
 test("code of exactly 1 MiB, with any character in it, is kept as it came", async (s) => {

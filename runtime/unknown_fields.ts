@@ -1,0 +1,53 @@
+import { HowdahError } from "../foundation/error.ts";
+
+const MAX_UNKNOWN_FIELDS = 64;
+const MAX_SHOWN_LENGTH = 64;
+
+/** What people call a field when they do not misspell it, in lower case and without separators. */
+const OTHER_NAMES: Readonly<Record<string, RegExp>> = {
+  allowedHosts: /hosts|^allow|^den(y|ied)|^net(work)?$|^permissions$|^egress/,
+  hookType: /^(hook|event|trigger)s?$/,
+  projectId: /^project$/,
+  secrets: /^env(vars)?$/,
+  timeoutMs: /timeout/,
+  memoryMb: /memory/,
+  schedule: /^cron/,
+  public: /^(is)?(public|private)$/,
+};
+
+/**
+ * The names in a deploy that are not among `known`, such as a client's own description of the
+ * function. Throws a 400 for one that looks meant for a known field: a function that lost its
+ * `allowedHosts` or its `projectId` to a slip would reach, or be told, more than it should.
+ */
+export function ignorableFields(body: object, known: readonly string[]): string[] {
+  const unknown = Object.keys(body).filter((name) => !known.includes(name));
+  if (unknown.length > MAX_UNKNOWN_FIELDS) {
+    const message = `A deploy may have at most ${MAX_UNKNOWN_FIELDS} unknown fields.`;
+    throw new HowdahError("INVALID_REQUEST", message);
+  }
+  return unknown.map((whole) => {
+    const name = whole.slice(0, MAX_SHOWN_LENGTH);
+    const meant = known.find((field) => resembles(name, field));
+    if (meant === undefined) return name;
+    const message = `Unknown field ${JSON.stringify(name)}: did you mean "${meant}"?`;
+    throw new HowdahError("INVALID_REQUEST", message);
+  });
+}
+
+function resembles(name: string, field: string): boolean {
+  // A slip in these leaves them missing, which is refused anyway, and `_id` or `mode` is no slip.
+  if (field === "id" || field === "code") return false;
+  const plain = name.toLowerCase().replace(/[\s_.-]/g, "");
+  return OTHER_NAMES[field]?.test(plain) || isWithinEdits(plain, field.toLowerCase(), 2);
+}
+
+/** Whether adding, dropping or changing at most `edits` characters turns `a` into `b`. */
+function isWithinEdits(a: string, b: string, edits: number): boolean {
+  if (a === "" || b === "") return a.length + b.length <= edits;
+  const [restOfA, restOfB] = [a.slice(1), b.slice(1)];
+  if (a[0] === b[0]) return isWithinEdits(restOfA, restOfB, edits);
+  return edits > 0 &&
+    (isWithinEdits(restOfA, b, edits - 1) || isWithinEdits(a, restOfB, edits - 1) ||
+      isWithinEdits(restOfA, restOfB, edits - 1));
+}
