@@ -1,6 +1,6 @@
 import { basename, dirname, extname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { InvalidArgumentError, Option } from "commander";
+import { InvalidArgumentError } from "commander";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import { escapeControls } from "../foundation/log.ts";
 import { clientCommand, decodeText, runClient } from "./client_command.ts";
@@ -20,6 +20,7 @@ const FIELDS = {
   memory: "memoryMb",
   public: "public",
 } as const;
+const CLEARABLE = Object.keys(FIELDS).join(", ");
 
 interface Flags {
   id?: string;
@@ -48,14 +49,15 @@ export function run(args: string[]): Promise<number> {
       (secret, earlier: string[] = []) => [...earlier, secret],
     )
     .option("--schedule <cron>", 'call it on a schedule, such as "*/5 * * * *"')
-    .option("--allow-host <host>", "let it reach only these hosts; can be repeated", collectList)
+    .option(
+      "--allow-host <host>",
+      "let it reach only these hosts, or none; can be repeated",
+      collectList,
+    )
     .option("--timeout <ms>", "the time limit of a call", wholeNumber)
     .option("--memory <mb>", "the memory limit", wholeNumber)
     .option("--public", "let anyone call it, without the secret")
-    .addOption(
-      new Option("--clear <setting...>", "reset settings to their defaults")
-        .choices(Object.keys(FIELDS)),
-    )
+    .option("--clear <setting>", `reset one of ${CLEARABLE}; can be repeated`, collectClearable)
     .option("--watch", "deploy again whenever the file changes")
     .action(async (file: string, flags: Flags) => {
       const fields = fieldsOf(file, flags);
@@ -72,7 +74,7 @@ function fieldsOf(file: string, flags: Flags): Record<string, unknown> {
     projectId: flags.project,
     secrets: flags.secret && Object.fromEntries(flags.secret.map(readSecret)),
     schedule: flags.schedule,
-    allowedHosts: flags.allowHost,
+    allowedHosts: flags.allowHost?.filter((host) => host.toLowerCase() !== "none"),
     timeoutMs: flags.timeout,
     memoryMb: flags.memory,
     public: flags.public,
@@ -140,6 +142,12 @@ function readSecret(given: string, index: number): [name: string, value: string]
 
 function collectList(items: string, earlier: string[] = []): string[] {
   return [...earlier, ...items.split(",").map((item) => item.trim())];
+}
+
+function collectClearable(items: string, earlier?: string[]): string[] {
+  const names = collectList(items, earlier);
+  if (names.every((name) => Object.hasOwn(FIELDS, name))) return names;
+  throw new InvalidArgumentError(`It must be one of ${CLEARABLE}.`);
 }
 
 function wholeNumber(text: string): number {

@@ -5,8 +5,8 @@ import { type Reply, replyOf } from "./reply.ts";
 import { type CallHead, type Frame, Kind, lineOf, type LoadHead } from "./sandbox/protocol.ts";
 import type { Ending } from "./transport/transport.ts";
 
-/** Code gets as long to load as a call gets to run, but never less than this. */
-const MIN_LOAD_TIMEOUT_MS = 3000;
+/** Code gets as long to load as a call gets to run, within these: later deploys wait behind it. */
+const LOAD_TIMEOUT_MS = { min: 3000, max: 30_000 };
 
 export interface Call {
   readonly head: CallHead;
@@ -67,7 +67,7 @@ export class Instance {
       const message = `The function's Worker could not start: it ${failure.detail}.`;
       throw new HowdahError("HOST_UNAVAILABLE", message, { status: 503 });
     }
-    const limit = Math.max(this.#timeoutMs, MIN_LOAD_TIMEOUT_MS);
+    const limit = Math.min(Math.max(this.#timeoutMs, LOAD_TIMEOUT_MS.min), LOAD_TIMEOUT_MS.max);
     try {
       await this.#request(Kind.load, JSON.stringify(head), code, limit);
     } catch (error) {

@@ -48,5 +48,6 @@ function explainImport(cause: string): string {
   const refused =
     /--no-npm|--no-remote|--allow-import|Requires read access|not a dependency|cannot-be-a-base|Unsupported scheme/;
   if (!refused.test(cause)) return cause;
-  return "only pure node: modules can be imported, so bundle other dependencies into the code";
+  return "only pure node: modules can be imported, with their prefix as in node:crypto, " +
+    "so bundle other dependencies into the code";
 }

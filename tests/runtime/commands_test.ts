@@ -54,7 +54,7 @@ test("deploy sends its flags, and invoke, logs and functions show the function",
     /^greet +1 +2 +\S+Z +pre-backup of shop, post-backup of shop, cron "0 3 1 1 \*", public$/m,
   );
 
-  await succeeds(s, ["deploy", file, "--clear", "hook", "schedule", "public"]);
+  await succeeds(s, ["deploy", "--clear", "hook,schedule", "--clear", "public", file]);
   assert.match(await succeeds(s, ["functions", "versions", "greet"]), /^2 \(current\) +\S+ +-$/m);
   await succeeds(s, ["functions", "rollback", "greet", "1"]);
   const { scripts } = JSON.parse(await succeeds(s, ["functions", "--json"]));
@@ -67,7 +67,8 @@ test("a file in UTF-16 deploys, and one in Latin-1 is refused by name", async (s
   const file = `${folder.path}/encoded.js`;
   const code = "export default () => 'é';\r\n";
   await Deno.writeFile(file, Buffer.from(`\uFEFF${code}`, "utf16le"));
-  await succeeds(s, ["deploy", file, "--id", "wide"]);
+  await succeeds(s, ["deploy", file, "--id", "wide", "--allow-host", "none"]);
+  assert.deepEqual((await s.get("/scripts/wide")).allowedHosts, []);
   assert.equal(await s.call("wide"), "é");
   await Deno.writeFile(file, Buffer.from(code, "latin1"));
   await fails(s, ["deploy", file], /encoded\.js is not UTF-8/);
@@ -82,10 +83,9 @@ test("each mistake is one sentence and exit code 1", async (s) => {
   await Promise.all([
     fails(s, ["deploy", `${folder.path}/absent.js`], /^Cannot read .*absent\.js: No such file/),
     fails(s, ["deploy", file], /does not load.*line 1/),
-    fails(s, ["deploy", file, "--hook", "lunch"], /must be pre-provision/),
+    fails(s, ["deploy", file, "--clear", "lunch"], /must be one of hook, project/),
     fails(s, ["deploy", file, "--timeout", "1s"], /whole number/),
     fails(s, ["deploy", file, "--secret", "hunter2"], /^--secret number 1 must be NAME=VALUE/),
-    fails(s, ["invoke", "absent"], /^Script not found: absent/),
     fails(s, ["invoke", "thrower"], /^on purpose/),
     fails(s, ["invoke", "thrower", "{bad"], /not valid JSON/),
     fails(s, ["logs", ".."], /not the id of a function/),

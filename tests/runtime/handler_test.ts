@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { waitFor } from "../support/mod.ts";
+import { createCertificates, waitFor } from "../support/mod.ts";
 import { assertFails, COUNTER, startServer, testOnEach } from "./support.ts";
 
 const test = testOnEach({
@@ -140,6 +140,36 @@ test("a fetched response is passed on, also a compressed one", async (s) => {
   );
   await s.deploy("proxy", `const handler = () => fetch("${server.url}");`);
   assert.equal(await (await s.fetch("/invoke/proxy")).text(), "plain");
+});
+
+test("data may be bare JSON text, and a response that is never read holds up nothing", async (s) => {
+  using server = startServer(({ path }) => Response.json({ path }));
+  await s.deploy(
+    "relay",
+    `async function handler(address) {
+      await fetch(address + "/unread", { method: "POST", body: "note" });
+      return (await fetch(address + "/read")).json();
+    }`,
+  );
+  assert.deepEqual(await s.call("relay", server.url), { path: "/read" });
+  assert.deepEqual(server.requests[0], { path: "/unread", body: "note" });
+});
+
+test("a server with a private authority is reached once the function trusts it", async (s) => {
+  await using certificates = await createCertificates();
+  const { authority, config } = certificates;
+  const [CA, cert, key] = [authority, config.ssl_cert_file, config.ssl_key_file]
+    .map((path) => Deno.readTextFileSync(path));
+  const options = { hostname: "127.0.0.1", port: 0, cert, key, onListen() {} };
+  await using server = Deno.serve(options, () => new Response("private"));
+  const code =
+    `export default ({ trust }, { secrets }) => fetch("https://localhost:${server.addr.port}", {
+    client: trust && Deno.createHttpClient({ caCerts: [secrets.CA] }),
+  }).then((response) => response.text());`;
+  await s.deploy("secure", code, { secrets: { CA } });
+  assertFails(await s.tryCall("secure"), 500, "FUNCTION_ERROR", /certificate/);
+  assert.equal(await s.call("secure", { trust: true }), "private");
+  await s.remove("secure");
 });
 
 test("whatever is thrown is a 500 with its message, and the Worker lives on", async (s) => {

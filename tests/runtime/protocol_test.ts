@@ -35,8 +35,8 @@ Deno.test("frames survive being cut anywhere", () => {
   );
 });
 
-/** An instance whose host is the test, with one call in flight. Its id is 2, after the load's. */
-async function withLyingHost() {
+/** An instance whose host is the test, and which has been sent its code. */
+async function loading(timeoutMs) {
   let events;
   const host = { stopped: false, lines: [] };
   const link = new Link((_, given) => {
@@ -49,18 +49,33 @@ async function withLyingHost() {
     writer.add(...frame);
     host.write(writer.take());
   };
-  const instance = new Instance(link, 30_000, {
+  const instance = new Instance(link, timeoutMs, {
     onLog: (_, line) => host.lines.push(line),
     onCrash() {},
   });
   host.say(Kind.started, 0);
   const loaded = instance.load({ id: "liar", secrets: {} }, "");
   await link.started;
+  return { host, instance, loaded };
+}
+
+/** One with a call in flight. Its id is 2, after the load's. */
+async function withLyingHost() {
+  const { host, instance, loaded } = await loading(30_000);
   host.say(Kind.result, 1);
   await loaded;
   host.call = instance.call({ head: { requestId: "r" }, body: new Uint8Array() });
   return Object.assign(host, { [Symbol.dispose]: () => instance.retire() });
 }
+
+Deno.test("code gets 30 seconds to load, even where a call gets an hour", async () => {
+  const real = setTimeout;
+  using _ = { [Symbol.dispose]: () => globalThis.setTimeout = real };
+  globalThis.setTimeout = (callback, _ms, ...rest) => real(callback, 0, ...rest);
+  const { host, loaded } = await loading(3_600_000);
+  await assert.rejects(loaded, { code: "INVALID_CODE", message: /did not finish within 30s/ });
+  assert.ok(host.stopped);
+});
 
 Deno.test("a host that announces an oversized frame is ended before it is read", async () => {
   using host = await withLyingHost();
