@@ -10,6 +10,8 @@ import { type Howdah, startHowdah } from "../sides/howdah.ts";
 import { startWorkerd } from "../sides/workerd.ts";
 
 const DEPLOYS_PER_ROUND = 7;
+/** The first deploys wait for the service to start, or find spares that later ones would not. */
+const UNTIMED_DEPLOYS = 3;
 /** Long enough for a spare host to start, and for the last version's host to end. */
 const DEPLOY_PAUSE_MS = 300;
 
@@ -52,25 +54,30 @@ export async function functionCalls(bench: Bench): Promise<Row[]> {
 }
 
 export async function deploys(bench: Bench): Promise<Row[]> {
-  const withSpare = await timeDeploys(bench, {});
-  const without = await timeDeploys(bench, { FUNCTION_SPARE_HOSTS: "0" });
+  const withSpare = await timeDeploys(bench, {}, DEPLOY_PAUSE_MS);
+  const backToBack = await timeDeploys(bench, {}, 0);
+  const without = await timeDeploys(bench, { FUNCTION_SPARE_HOSTS: "0" }, DEPLOY_PAUSE_MS);
   return [
     figure("Median with a spare host ready", withSpare, "ms", { under: 20 }),
+    figure("Median back to back", backToBack, "ms", { under: 50 }),
     figure("Median with `FUNCTION_SPARE_HOSTS=0`", without, "ms", { under: 50 }),
   ];
 }
 
 /** Each deploy has new code, is stored in PostgreSQL, and is then called to see that it serves. */
-async function timeDeploys(bench: Bench, env: Record<string, string>): Promise<number> {
+async function timeDeploys(
+  bench: Bench,
+  env: Record<string, string>,
+  pauseMs: number,
+): Promise<number> {
   await using server = await startHowdah(bench, await bench.database(SMALL_STORE), env);
   const times: number[] = [];
-  for (let index = 0; index <= DEPLOYS_PER_ROUND * bench.options.rounds; index++) {
-    await sleep(DEPLOY_PAUSE_MS);
+  for (let index = -UNTIMED_DEPLOYS; index < DEPLOYS_PER_ROUND * bench.options.rounds; index++) {
+    await sleep(pauseMs);
     const word = crypto.randomUUID();
     const start = performance.now();
     await deploy(server, greeter(word));
-    // The first also waits for the service to start.
-    if (index > 0) times.push(performance.now() - start);
+    if (index >= 0) times.push(performance.now() - start);
     const { greeting } = await send<{ greeting: string }>(server, greet(server.admin));
     if (!greeting.startsWith(word)) throw new Error("An older version answered after a deploy.");
   }
