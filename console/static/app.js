@@ -67,7 +67,7 @@ function start() {
   });
 
   addEventListener("hashchange", show);
-  addEventListener("howdah:forbidden", refresh);
+  addEventListener("howdah:doubt", refresh);
   signOut.onclick = () => {
     forgetSecret();
     location.reload();

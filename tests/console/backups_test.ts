@@ -61,9 +61,12 @@ Deno.test("a running backup shows its progress and can be cancelled", async () =
   await page.press("Back up now");
   const progress = page.card("Backup in progress");
   await page.sees(`dumping ${database.name}`, progress);
+  const start = page.getByRole("button", { name: "Back up now" });
+  assert.ok(await start.isDisabled());
   await page.press("Cancel backup");
   await page.sees("cancelled", newestRow(page));
   await progress.waitFor({ state: "hidden" });
+  assert.ok(await start.isEnabled());
   assert.deepEqual(await newestRow(page).getByRole("button").allTextContents(), ["Details"]);
 });
 

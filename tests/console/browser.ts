@@ -5,6 +5,15 @@ import { which } from "../support/mod.ts";
 /** Markup that would run, fetch and style if anything parsed it. */
 export const HOSTILE = `<img src=x onerror="document.title='ran'"><b id=injected>&amp;</b>`;
 
+const DISABLED_FEATURES = [
+  // Parts of the window that are web pages themselves, at a third of the CPU of opening ours.
+  "InitialWebUI,PreloadTopChromeWebUI,WebUIOmniboxAimPopup,WebUIOmniboxPopup,WebUIReloadButton",
+  "SpareRendererForSitePerProcess",
+  // This list replaces Playwright's own, so it repeats what matters here.
+  "AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,PaintHolding",
+  "AimEnabled,MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,PreconnectToSearch",
+];
+
 export function launchBrowser() {
   const executablePath = which("chromium");
   assert.ok(executablePath, "chromium is not on PATH.");
@@ -16,6 +25,9 @@ export function launchBrowser() {
       "--disable-background-networking",
       "--disable-component-update",
       "--disable-sync",
+      `--disable-features=${DISABLED_FEATURES}`,
+      "--no-proxy-server",
+      "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ],
   });
 }
@@ -49,6 +61,8 @@ export async function openConsole(browser, service, address, { expected, ...opti
       within.getByText(text).filter({ visible: true }).first().waitFor(),
     card: (name) => page.getByRole("region", { name, exact: true }),
     dialog: page.getByRole("dialog"),
+    /** Makes the page poll now, as it does when its tab comes back into view. */
+    poll: () => page.evaluate(() => document.dispatchEvent(new Event("visibilitychange"))),
     async goTo(name) {
       await page.getByRole("navigation", { name: "Pages" }).getByRole("link", { name }).click();
     },

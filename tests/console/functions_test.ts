@@ -55,7 +55,8 @@ Deno.test("a function is written, deployed and invoked with the keyboard alone",
 
 Deno.test("a function is redeployed, rolled back and deleted", async () => {
   await deploy(service, "__proto__", returning("one"));
-  await using page = await open("__proto__");
+  // A poll that is on its way may arrive after the deletion.
+  await using page = await open("__proto__", { expected: /404.*\/logs\/__proto__/ });
   await editorOf(page).fill(returning("two"));
   await page.press("Deploy");
   await page.sees("Version 2 is deployed.");
@@ -77,6 +78,26 @@ Deno.test("a function is redeployed, rolled back and deleted", async () => {
   await page.press("Delete", page.dialog);
   await page.getByRole("link", { name: "__proto__" }).waitFor({ state: "detached" });
   assert.equal((await stored("__proto__")).code, "SCRIPT_NOT_FOUND");
+});
+
+Deno.test("an answer that was overtaken by a deploy does not bring the old code back", async () => {
+  await deploy(service, "overtaken", returning(1));
+  await using page = await open("+new");
+  const late = Promise.withResolvers();
+  const hold = async (route) => late.resolve({ route, response: await route.fetch() });
+  await page.route("**/scripts/overtaken", hold, { times: 1 });
+  await page.getByRole("link", { name: "overtaken" }).click();
+  const { route, response } = await late.promise;
+  await deploy(service, "overtaken", returning(2));
+  await page.poll();
+  await waitFor(async () => await editorOf(page).inputValue() === returning(2));
+  await Promise.all([
+    page.waitForEvent("requestfinished", (each) => each === route.request()),
+    route.fulfill({ response }),
+  ]);
+  await page.press("View version 1");
+  await page.dialog.waitFor();
+  assert.equal(await page.locator("[name=code]").inputValue(), returning(2));
 });
 
 Deno.test("settings survive an edit of the code, and each can be changed or cleared", async () => {
@@ -130,11 +151,14 @@ Deno.test("settings survive an edit of the code, and each can be changed or clea
 
 Deno.test("edits outlast a refused deploy, a change of page and someone else's deploy", async () => {
   await deploy(service, "shared", returning(1));
-  await using page = await open("shared", { expected: /400.*\/deploy$/ });
+  const viewport = { width: 1280, height: 400 };
+  await using page = await open("shared", { viewport, expected: /400.*\/deploy$/ });
   const broken = `throw new Error(${JSON.stringify(HOSTILE)});`;
   await editorOf(page).fill(broken);
-  await page.press("Deploy");
-  await page.sees(HOSTILE, page.card("Source").getByRole("status"));
+  await page.keyboard.press("Control+Enter");
+  const refusal = page.card("Source").getByRole("status");
+  await page.sees(HOSTILE, refusal);
+  assert.ok((await refusal.boundingBox()).y < viewport.height, "the reason is in view");
   await page.goTo("Hooks");
   await deploy(service, "shared", returning(2));
   await page.goBack();

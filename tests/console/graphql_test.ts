@@ -47,11 +47,41 @@ Deno.test("GraphiQL opens with a query that works, and shows its result exactly"
   await resultHas("9007199254740993");
 });
 
+Deno.test("GraphiQL's editors follow the system into the dark and back", async () => {
+  const editor = frame.locator(".result-window .view-lines");
+  for (const [colorScheme, isLightText] of [["dark", true], ["light", false]]) {
+    await page.emulateMedia({ colorScheme });
+    await waitFor(async () => {
+      const colour = await editor.evaluate((lines) => getComputedStyle(lines).color);
+      return Number(/\d+/.exec(colour)) > 128 === isLightText;
+    }, `text that can be read in the ${colorScheme}`);
+  }
+});
+
+Deno.test("the keyboard gets into the query editor with Enter, and out with Escape", async () => {
+  await frame.locator(".graphiql-query-editor .graphiql-editor").focus();
+  await page.keyboard.press("Enter");
+  await frame.locator(".monaco-editor :focus").waitFor();
+  await page.keyboard.press("Escape");
+  await page.keyboard.press("Tab");
+  assert.match(await frame.locator(":focus").getAttribute("aria-label"), /^Execute/);
+});
+
 Deno.test("GraphiQL completes names from the schema and shows comments as text", async () => {
   await writeQuery("{ note { ex");
-  await page.keyboard.press("Control+Space");
-  await page.sees("extra", frame.locator(".suggest-widget"));
+  // Until the editor's worker has the schema, it answers that it has no suggestions.
+  const suggestions = frame.locator(".suggest-widget:visible");
+  await waitFor(
+    async () => {
+      const [shown] = await suggestions.allInnerTexts();
+      if (shown?.includes("extra")) return true;
+      if (!shown?.includes("Loading")) await page.keyboard.press("Control+Space");
+    },
+    "a suggestion",
+    90_000,
+  );
   await page.keyboard.press("Escape");
+  assert.equal(await frame.locator(".monaco-editor :focus").count(), 1, "it closed only the list");
   await frame.getByRole("button", { name: "Show Documentation Explorer" }).click();
   await frame.getByRole("link", { name: "note", exact: true }).click();
   await page.sees("<b id=injected>", frame.locator(".graphiql-doc-explorer"));

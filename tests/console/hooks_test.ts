@@ -14,7 +14,7 @@ Deno.test("bindings and runs are listed, filtered and linked, with their text as
   await deploy(service, "works", "const handler = () => 1;", { hookType: "post-provision" });
   await service.json("POST", "/hooks/pre-provision", { projectId: HOSTILE });
   await service.json("POST", "/hooks/post-provision", { projectId: "shop" });
-  await page.reload();
+  await page.poll();
   const tile = page.getByRole("listitem").filter({ hasText: "pre-provision" });
   await page.sees(`fails for ${HOSTILE}`, tile);
 

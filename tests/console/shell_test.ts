@@ -14,10 +14,6 @@ let browser;
 Deno.test.beforeAll(async () => browser = await launchBrowser());
 Deno.test.afterAll(() => browser.close());
 
-/** Makes the page poll now, as it does when its tab comes back into view. */
-const returnTo = (page) =>
-  page.evaluate(() => document.dispatchEvent(new Event("visibilitychange")));
-
 Deno.test("the secret is asked for, kept over a reload and forgotten on signing out", async () => {
   await using service = await startService({ RUNTIME_SECRET: "right" });
   await using page = await openConsole(browser, service, "#/hooks");
@@ -36,17 +32,18 @@ Deno.test("the secret is asked for, kept over a reload and forgotten on signing 
 Deno.test("a service that stops, and returns with a new secret, costs no edits", async () => {
   const PORT = await freePort();
   await using first = await startService({ PORT, RUNTIME_SECRET: "old" });
-  const expected = /ERR_CONNECTION|ERR_EMPTY_RESPONSE|403/;
+  const expected = /net::ERR_|403/;
   await using page = await openConsole(browser, first, "#/functions/+new", { expected });
   await page.signIn("old");
   const editor = page.getByRole("textbox", { name: "Code" });
   await editor.fill("// an hour of work");
   await first.stop("SIGKILL");
-  await returnTo(page);
+  await page.poll();
   await page.sees("The service does not answer.", page.getByRole("alert"));
+  assert.equal(await page.getByText("does not answer").count(), 1, "it is said once");
 
   await using _second = await startService({ PORT, RUNTIME_SECRET: "new" });
-  await returnTo(page);
+  await page.poll();
   await page.sees("no longer accepts the secret");
   await page.signIn("new");
   assert.equal(await editor.inputValue(), "// an hour of work");
@@ -78,6 +75,7 @@ Deno.test("while the database is down each page says so, and then recovers by it
   }
   await cluster.start();
   await page.sees("No backups yet");
+  await page.poll();
   await page.getByText("The service is not ready.").waitFor({ state: "hidden" });
 });
 

@@ -44,5 +44,12 @@ export function progressCard({ notice, post }) {
 }
 
 function databaseStep({ name, step, size }) {
-  return h("li", {}, badge(step, TONES[step] ?? "busy"), " ", name, " ", muted(formatSize(size)));
+  return h(
+    "li",
+    {},
+    badge(step, TONES[step] ?? "busy"),
+    " ",
+    name,
+    size > 0 && muted(` · ${formatSize(size)}`),
+  );
 }

@@ -25,12 +25,16 @@ export function functionDetail(id, { signal, drafts, refreshList }) {
     versions.element,
   );
   let loaded;
+  let [asked, shown] = [0, 0];
 
   async function load() {
+    const turn = ++asked;
     const [script, history] = await Promise.all(
       [`scripts/${id}`, `scripts/${id}/versions`].map((path) => call("GET", path)),
     );
-    if (signal.aborted) return;
+    // A slow answer from before a deploy must not put the old code back.
+    if (signal.aborted || turn < shown) return;
+    shown = turn;
     loaded = script.version;
     notice.clear();
     parts.hidden = false;

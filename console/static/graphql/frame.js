@@ -1,13 +1,10 @@
 import { fetcher } from "./fetcher.js";
 import { firstQuery } from "./first_query.js";
 
-globalThis.MonacoEnvironment = {
-  getWorkerUrl: (_module, label) => `../graphiql/${label}.worker.js`,
-};
-
 const root = document.querySelector("#root");
 if (globalThis.YogaGraphiQL === undefined) {
-  root.firstChild.textContent = "GraphiQL could not be loaded. Reload the page to try again.";
+  root.firstElementChild.textContent =
+    "GraphiQL could not be loaded. Reload the page to try again.";
 } else {
   globalThis.YogaGraphiQL.renderYogaGraphiQL(root, {
     fetcher,

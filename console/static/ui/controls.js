@@ -22,13 +22,15 @@ export const VERBATIM = { spellcheck: "false", autocomplete: "off", autocapitali
 
 /** Runs `work` once at a time, and shows what it throws. `disabled` would drop the focus. */
 async function attempt(element, notice, work) {
-  if (element.ariaBusy) return;
+  if (element.ariaBusy || element.ariaDisabled) return;
   element.ariaBusy = "true";
   notice.clear();
   try {
     await work();
   } catch (error) {
     notice.fail(error.message);
+    // The button may be far down a table, or the form longer than the window.
+    notice.element.scrollIntoView({ block: "nearest" });
   } finally {
     element.ariaBusy = null;
   }

@@ -1,3 +1,5 @@
+import { doubtStatus, UnreachableError } from "../api.js";
+
 const AFTER_FAILURE_MS = 4000;
 
 /**
@@ -30,11 +32,17 @@ export function poll({ load, interval, onData, onError, signal }) {
   return refresh;
 }
 
-/** Polls for a part of a page. While loading fails, `notice` says why and what was shown stays. */
+/**
+ * Polls for a part of a page. While loading fails, what was shown stays and `notice` says why. That
+ * the whole service is gone is left to the shell's banner.
+ */
 export function pollInto(notice, { onData, ...options }) {
   return poll({
     ...options,
-    onError: (error) => notice.fail(error.message),
+    onError(error) {
+      if (error instanceof UnreachableError) doubtStatus();
+      else notice.fail(error.message);
+    },
     onData(data) {
       notice.clear();
       onData(data);
