@@ -6,7 +6,8 @@ metadata:
   labels:
     app.kubernetes.io/name: howdah
 stringData:
-  DATABASE_URL: postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=verify-full
+  # For a private authority, mount its certificate and give that path as sslrootcert.
+  DATABASE_URL: postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=verify-full&sslrootcert=system
   # `openssl rand -hex 32` for each. With no RUNTIME_SECRET, the pod listens on loopback only and
   # never becomes ready.
   RUNTIME_SECRET: ""

@@ -1,5 +1,4 @@
 // `deno task build`: the JavaScript of the npm package. Deno strips no types under node_modules.
-import { existsSync } from "node:fs";
 import { cp, rm } from "node:fs/promises";
 
 async function bundle(...args: string[]): Promise<void> {
@@ -17,4 +16,4 @@ for (const name of ["host", "worker"]) {
   await bundle(`--output=dist/sandbox/${name}.js`, `runtime/sandbox/${name}.ts`);
 }
 // Every chunk is directly in dist/, so "./static/" leads there from the console's code.
-if (existsSync("console/static")) await cp("console/static", "dist/static", { recursive: true });
+await cp("console/static", "dist/static", { recursive: true });

@@ -18,6 +18,12 @@ Deno.test("the image, the npm package and CI pin one version of Deno", async () 
   }
 });
 
+Deno.test("the client programs on the image's PATH are those it installs, and can dump PostgreSQL 18", () => {
+  const [, major] = /postgresql-client-(\d+)/.exec(RUN[0]);
+  assert.ok(Number(major) >= 18);
+  assert.ok(ENV[0].startsWith(`PATH=/usr/lib/postgresql/${major}/bin:`));
+});
+
 Deno.test("the image's command works without root, from a read-only copy and its own cache", async () => {
   await using directory = await sharedDirectory();
   const image = `${directory.path}/image`;

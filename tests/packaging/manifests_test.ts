@@ -1,9 +1,29 @@
 import assert from "node:assert/strict";
+import { Deployment } from "kubernetes-models/apps/v1/Deployment";
+import { HorizontalPodAutoscaler } from "kubernetes-models/autoscaling/v2/HorizontalPodAutoscaler";
+import { NetworkPolicy } from "kubernetes-models/networking.k8s.io/v1/NetworkPolicy";
+import { PodDisruptionBudget } from "kubernetes-models/policy/v1/PodDisruptionBudget";
+import { ConfigMap } from "kubernetes-models/v1/ConfigMap";
+import { PersistentVolumeClaim } from "kubernetes-models/v1/PersistentVolumeClaim";
+import { Secret } from "kubernetes-models/v1/Secret";
+import { Service } from "kubernetes-models/v1/Service";
 import { parse, parseAllDocuments } from "yaml";
+import { parseConnectionString } from "../../postgres/mod.ts";
 import { readServerSettings, SETTINGS } from "../../server/mod.ts";
 import manifest from "../../deno.json" with { type: "json" };
-import { ROOT, spawnProgram } from "../support/mod.ts";
+import { ROOT, spawnProgram, startService } from "../support/mod.ts";
 import { readDockerfile } from "./dockerfile.ts";
+
+const MODELS = [
+  ConfigMap,
+  Deployment,
+  HorizontalPodAutoscaler,
+  NetworkPolicy,
+  PersistentVolumeClaim,
+  PodDisruptionBudget,
+  Secret,
+  Service,
+];
 
 let resources, byKind, pod, container, settings;
 const secret = parse(Deno.readTextFileSync(`${ROOT}/k8s/secret.example.yaml`));
@@ -19,38 +39,34 @@ Deno.test.beforeAll(async () => {
   settings = readServerSettings({ ...byKind.ConfigMap.data, RUNTIME_SECRET: "s" });
 });
 
-async function validate(resource) {
-  const model = await import(`kubernetes-models/${resource.apiVersion}/${resource.kind}`);
-  new model[resource.kind](resource).validate();
+function validate(resource) {
+  const Model = MODELS.find(({ kind }) => kind === resource.kind);
+  assert.equal(resource.apiVersion, Model.apiVersion);
+  new Model(resource).validate();
 }
 
-Deno.test("the base renders, and every resource fits its Kubernetes schema", async () => {
-  assert.deepEqual(Object.keys(byKind).sort(), [
-    "ConfigMap",
-    "Deployment",
-    "HorizontalPodAutoscaler",
-    "NetworkPolicy",
-    "PersistentVolumeClaim",
-    "PodDisruptionBudget",
-    "Service",
-  ]);
-  for (const resource of [...resources, secret]) await validate(resource);
+Deno.test("the base renders, and every resource fits its Kubernetes schema", () => {
+  const all = [...resources, secret];
+  assert.deepEqual(all.map(({ kind }) => kind).sort(), MODELS.map(({ kind }) => kind));
+  all.forEach(validate);
   const broken = structuredClone(byKind.Deployment);
   broken.spec.replicas = "two";
-  await assert.rejects(validate(broken), /replicas/);
+  assert.throws(() => validate(broken), /replicas/);
 });
 
 Deno.test("the resources refer to one another, and only to real settings", () => {
-  const { Service, Deployment, NetworkPolicy, PodDisruptionBudget } = byKind;
   for (
     const selector of [
-      Service.spec.selector,
-      Deployment.spec.selector.matchLabels,
-      NetworkPolicy.spec.podSelector.matchLabels,
-      PodDisruptionBudget.spec.selector.matchLabels,
+      byKind.Service.spec.selector,
+      byKind.Deployment.spec.selector.matchLabels,
+      byKind.NetworkPolicy.spec.podSelector.matchLabels,
+      byKind.PodDisruptionBudget.spec.selector.matchLabels,
     ]
   ) assert.deepEqual(selector, pod.metadata.labels);
-  assert.equal(byKind.HorizontalPodAutoscaler.spec.scaleTargetRef.name, Deployment.metadata.name);
+  assert.equal(
+    byKind.HorizontalPodAutoscaler.spec.scaleTargetRef.name,
+    byKind.Deployment.metadata.name,
+  );
   assert.deepEqual(container.envFrom, [
     { configMapRef: { name: byKind.ConfigMap.metadata.name } },
     { secretRef: { name: secret.metadata.name } },
@@ -60,6 +76,11 @@ Deno.test("the resources refer to one another, and only to real settings", () =>
   assert.equal(container.image, `howdah:${manifest.version}`);
 });
 
+Deno.test("the example's connection names the root certificates, without which pg_dump cannot verify", () => {
+  const { sslmode, sslrootcert } = parseConnectionString(secret.stringData.DATABASE_URL);
+  assert.deepEqual([sslmode, sslrootcert], ["verify-full", "system"]);
+});
+
 Deno.test("ports 10000 and 8000 both lead to the port that the service listens on", () => {
   assert.deepEqual(container.ports, [{ name: "http", containerPort: settings.PORT }]);
   assert.deepEqual(
@@ -67,6 +88,22 @@ Deno.test("ports 10000 and 8000 both lead to the port that the service listens o
     [[10_000, "http"], [8000, "http"]],
   );
   assert.deepEqual(byKind.NetworkPolicy.spec.ingress[0].ports, [{ port: settings.PORT }]);
+});
+
+Deno.test("each probe passes without the secret", async () => {
+  await using service = await startService({ RUNTIME_SECRET: "s", FUNCTION_SPARE_HOSTS: 0 });
+  for (const probe of ["startupProbe", "readinessProbe", "livenessProbe"]) {
+    const { path, port } = container[probe].httpGet;
+    const response = await fetch(`${service.url}${path}`);
+    assert.deepEqual([port, response.status], ["http", 200], await response.text());
+  }
+});
+
+Deno.test("there are at least two replicas, and neither an upgrade nor an eviction takes both", () => {
+  const { replicas, strategy } = byKind.Deployment.spec;
+  assert.deepEqual([replicas, byKind.HorizontalPodAutoscaler.spec.minReplicas], [2, 2]);
+  assert.equal(strategy.rollingUpdate.maxUnavailable, 0);
+  assert.ok(byKind.PodDisruptionBudget.spec.maxUnavailable < replicas);
 });
 
 Deno.test("the pod is the image's user, has no token, and can write only where the image may", () => {
