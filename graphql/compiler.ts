@@ -4,6 +4,7 @@ import { LRUCache } from "lru-cache";
 import type { Catalog, RowCounts } from "./catalog/model.ts";
 import { type Operation, prepareOperation } from "./document/prepare.ts";
 import { tooComplex } from "./errors.ts";
+import { Pace } from "./execution/express_lane.ts";
 import { Introspector } from "./introspection.ts";
 import { repeatedRows } from "./plan/estimate.ts";
 import { planOperation } from "./plan/operation.ts";
@@ -26,6 +27,8 @@ export interface Job {
   readonly statements: readonly Statement[];
   /** The parameters of each statement. */
   readonly values: readonly (readonly (string | null)[])[];
+  /** Shared by all runs of one plan. A write has none: it may have to wait for a lock or a disk. */
+  readonly pace: Pace | undefined;
   /** Makes the JSON text of `data` from the columns of the result statements. */
   assemble(columns: readonly string[]): string;
 }
@@ -37,6 +40,7 @@ interface Prepared {
 
 interface Program extends Statements {
   readonly plan: OperationPlan;
+  readonly pace: Pace | undefined;
   /** The statistics with which it last passed the estimate. */
   passed?: RowCounts;
 }
@@ -79,6 +83,7 @@ export class Compiler {
       operation,
       catalog: this.catalog,
       statements: program.statements,
+      pace: program.pace,
       values: this.#bind(program.statements, variables),
       assemble: (columns) => {
         let text = "";
@@ -122,7 +127,8 @@ export class Compiler {
     // neither two roles nor two versions of the catalog may share one.
     const tag = `/* ${hash("sha256", this.version + role).slice(0, 16)} */ `;
     const tagged = statements.map((statement) => ({ ...statement, text: tag + statement.text }));
-    const program = { plan, template, statements: tagged };
+    const pace = plan.kind === "read" ? new Pace() : undefined;
+    const program = { plan, template, statements: tagged, pace };
     const size = tagged.reduce((sum, { text }) => sum + text.length, key.length);
     this.#programs.set(key, program, { size: size + 4 * request.query.length });
     return program;

@@ -1,4 +1,5 @@
-import { Counter, Gauge, type Registry } from "prom-client";
+import { Counter, type Registry } from "prom-client";
+import { gaugesIn } from "../foundation/gauge.ts";
 import type { Database } from "./execution/database.ts";
 import type { LiveQueries } from "./live/live_queries.ts";
 
@@ -9,25 +10,25 @@ export function registerMetrics(
   live: LiveQueries,
 ): (code: string) => void {
   const registers = [registry];
-  const gauge = (name: string, help: string, read: () => number): Gauge =>
-    new Gauge({
-      name: `howdah_${name}`,
-      help,
-      registers,
-      collect(): void {
-        this.set(read());
-      },
-    });
+  const gauge = gaugesIn(registry);
   const { pool } = database;
   gauge(
-    "pool_connections",
+    "howdah_pool_connections",
     "Open connections of the GraphQL pool.",
-    () => pool.sql.stats.connections,
+    () => pool.count("connections"),
   );
-  gauge("pool_idle_connections", "Connections with nothing to do.", () => pool.sql.stats.idle);
-  gauge("pool_waiting", "Operations that wait for a connection.", () => pool.sql.stats.waiting);
-  gauge("graphql_running", "Operations that wait for the database.", () => database.running);
-  gauge("graphql_subscriptions", "Open subscriptions.", () => live.subscribers);
+  gauge(
+    "howdah_pool_idle_connections",
+    "Connections with nothing to do.",
+    () => pool.count("idle"),
+  );
+  gauge(
+    "howdah_pool_waiting",
+    "Operations that wait for a connection.",
+    () => pool.count("waiting"),
+  );
+  gauge("howdah_graphql_running", "Operations that wait for the database.", () => database.running);
+  gauge("howdah_graphql_subscriptions", "Open subscriptions.", () => live.subscribers);
   new Counter({
     name: "howdah_graphql_live_runs_total",
     help: "Statements run for subscriptions.",

@@ -95,7 +95,7 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
     async close() {
       sockets.closeAll();
       reflection[Symbol.dispose]();
-      await Promise.all([control.end({ timeout: 1 }), database.pool.sql.end({ timeout: 1 })]);
+      await Promise.all([control.end({ timeout: 1 }), database.pool.close()]);
     },
   };
 }

@@ -1,4 +1,5 @@
-import { Counter, Gauge, Histogram, type Registry as Metrics } from "prom-client";
+import { Counter, Histogram, type Registry as Metrics } from "prom-client";
+import { gaugesIn } from "../foundation/gauge.ts";
 import type { DeployedFunction } from "./deployed_function.ts";
 
 interface Sources {
@@ -12,15 +13,7 @@ interface Sources {
  */
 export function registerMetrics(metrics: Metrics, sources: Sources): (seconds: number) => void {
   const registers = [metrics];
-  const gauge = (name: string, help: string, read: () => number): Gauge =>
-    new Gauge({
-      name,
-      help,
-      registers,
-      collect(): void {
-        this.set(read());
-      },
-    });
+  const gauge = gaugesIn(metrics);
   const counter = (
     name: string,
     help: string,

@@ -1,6 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { type Context, Hono, type MiddlewareHandler } from "hono";
-import { routePath } from "hono/route";
+import { type Context, type Handler, Hono } from "hono";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
@@ -24,69 +23,76 @@ export interface AppOptions {
 /** The features' routes behind the gate, with one handler for whatever they throw. */
 export function createApp(options: AppOptions): Hono<HttpEnv> {
   const app = new Hono<HttpEnv>();
-  app.use(gate(options));
-  for (const feature of options.features) app.route("/", feature.routes);
-  app.notFound((c) => noRoute(app, c));
-  app.onError((error, c) => {
-    const known = expected(error, c);
-    if (known !== undefined) return errorResponse(known);
-    const requestId = c.get("requestId");
-    options.log.error(messageOf(error), { requestId, path: c.req.path, stack: error.stack });
-    const message = `The request failed unexpectedly: see request ${requestId} in the log.`;
-    return errorResponse(new HowdahError("INTERNAL_ERROR", message, { status: 500 }));
-  });
+  const gated = gate(options);
+  for (const { method, path, handler } of options.features.flatMap(({ routes }) => routes.routes)) {
+    app.on(method, path, gated(path, handler as Handler<HttpEnv>));
+  }
+  app.notFound(gated("/*", (c) => noRoute(app, c)));
   return app;
 }
 
-/** All that is done for every request, in one middleware: each further one would cost promises. */
+type Gated = (c: Context<HttpEnv>) => Promise<Response>;
+
+/**
+ * All that is done for every request. It wraps each route's handler, because as a middleware it
+ * would cost several promises a request. So a route has one handler, which answers.
+ */
 function gate(
   { settings, access, observe, log, stopping }: AppOptions,
-): MiddlewareHandler<HttpEnv> {
+): (route: string, handler: Handler<HttpEnv>) => Gated {
   const findClient = clientFinder(settings.TRUSTED_PROXIES);
   const idOf = requestIds();
   const cors = settings.CORS_ORIGINS.length > 0;
   const verbose = settings.LOG_LEVEL === "debug";
 
-  return async function gate(c, next): Promise<void> {
-    const started = performance.now();
-    // A request cannot be read once it has been upgraded to a WebSocket.
-    const { raw: request, path, method } = c.req;
-    const requestId = idOf(request.headers);
-    const client = findClient(c.env.remoteAddr.hostname, request.headers);
-    const origin = cors ? request.headers.get("origin") : null;
-    const shared = origin !== null && access.shares(origin, path);
-    c.set("requestId", requestId);
-    c.set("clientAddress", client);
+  return (route, handler) =>
+    async function gate(c): Promise<Response> {
+      const started = performance.now();
+      // A request cannot be read once it has been upgraded to a WebSocket.
+      const { raw: request, path, method } = c.req;
+      const requestId = idOf(request.headers);
+      const client = findClient(c.env.remoteAddr.hostname, request.headers);
+      const origin = cors ? request.headers.get("origin") : null;
+      const shared = origin !== null && access.shares(origin, path);
+      c.set("requestId", requestId);
+      c.set("clientAddress", client);
 
-    try {
-      if (shared && isPreflight(request)) c.res = preflightResponse(request);
-      else {
-        c.set("admin", access.admit(request, path));
-        await next();
+      let response: Response;
+      let code: string | undefined;
+      try {
+        if (shared && isPreflight(request)) response = preflightResponse(request);
+        else {
+          c.set("admin", access.admit(request, path));
+          response = await handler(c, noNextHandler);
+        }
+      } catch (error) {
+        const failure = expected(error, method) ?? unexpected(error, { requestId, path }, log);
+        code = failure.code;
+        response = errorResponse(failure);
       }
-    } catch (error) {
-      if (!(error instanceof HowdahError)) throw error;
-      c.res = errorResponse(error);
-    }
 
-    const { status, headers } = c.res;
-    if (status !== 101) {
-      headers.set("x-request-id", requestId);
-      if (cors) headers.append("vary", "Origin");
-      if (shared) shareWith(origin, headers);
-      // Sends a client that keeps its connection on to another replica.
-      if (stopping.aborted) headers.set("connection", "close");
-    }
-    const elapsed = performance.now() - started;
-    observe(routePath(c, -1), status, elapsed / 1000);
-    const failed = status >= 500 && path !== "/ready";
-    if (failed || verbose) {
-      const code = c.error instanceof HowdahError ? c.error.code : undefined;
-      const durationMs = Math.round(elapsed * 10) / 10;
-      const fields = { requestId, method, path, status, code, durationMs, client };
-      log[failed ? "warn" : "debug"](failed ? "Request failed" : "Request", fields);
-    }
-  };
+      const { status, headers } = response;
+      if (status !== 101) {
+        headers.set("x-request-id", requestId);
+        if (cors) headers.append("vary", "Origin");
+        if (shared) shareWith(origin, headers);
+        // Sends a client that keeps its connection on to another replica.
+        if (stopping.aborted) headers.set("connection", "close");
+      }
+      const elapsed = performance.now() - started;
+      observe(route, status, elapsed / 1000);
+      const failed = status >= 500 && path !== "/ready";
+      if (failed || verbose) {
+        const durationMs = Math.round(elapsed * 10) / 10;
+        const fields = { requestId, method, path, status, code, durationMs, client };
+        log[failed ? "warn" : "debug"](failed ? "Request failed" : "Request", fields);
+      }
+      return response;
+    };
+}
+
+function noNextHandler(): never {
+  throw new Error("A route called next(), but each route has one handler.");
 }
 
 /** Keeps a proxy's id if it is harmless. Ours are a counter, which is cheaper than a UUID. */
@@ -99,15 +105,25 @@ function requestIds(): (headers: Headers) => string {
   };
 }
 
-function expected(error: Error, c: Context<HttpEnv>): HowdahError | undefined {
+function expected(error: unknown, method: string): HowdahError | undefined {
   if (error instanceof HowdahError) return error;
   if (isUnavailable(error)) {
     return new HowdahError("DATABASE_UNAVAILABLE", "The database is unavailable.", { status: 503 });
   }
-  if (error instanceof Deno.errors.BadResource && c.req.method !== "GET") {
+  if (error instanceof Deno.errors.BadResource && method !== "GET") {
     return new HowdahError("INCOMPLETE_BODY", "The request ended before its body did.");
   }
   return undefined;
+}
+
+function unexpected(
+  error: unknown,
+  request: { requestId: string; path: string },
+  log: Logger,
+): HowdahError {
+  log.error(messageOf(error), { ...request, stack: (error as Error | undefined)?.stack });
+  const message = `The request failed unexpectedly: see request ${request.requestId} in the log.`;
+  return new HowdahError("INTERNAL_ERROR", message, { status: 500 });
 }
 
 function noRoute(app: Hono<HttpEnv>, { req }: Context<HttpEnv>): Response {

@@ -1,5 +1,6 @@
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 import manifest from "../deno.json" with { type: "json" };
+import { gaugesIn } from "../foundation/gauge.ts";
 
 /** `route` is a pattern such as `/invoke/:id`, so that callers cannot create series. */
 export type RequestObserver = (route: string, status: number, seconds: number) => void;
@@ -9,15 +10,7 @@ const BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5
 /** Registers the metrics of requests and of the process. The features register their own. */
 export function registerServerMetrics(registry: Registry): RequestObserver {
   const registers = [registry];
-  const gauge = (name: string, help: string, read: () => number): Gauge =>
-    new Gauge({
-      name,
-      help,
-      registers,
-      collect(): void {
-        this.set(read());
-      },
-    });
+  const gauge = gaugesIn(registry);
   gauge("process_resident_memory_bytes", "Resident memory.", () => Deno.memoryUsage().rss);
   gauge("process_start_time_seconds", "Start, in Unix time.", () => performance.timeOrigin / 1000);
   new Gauge({ name: "howdah_build_info", help: "The release.", labelNames: ["version"], registers })

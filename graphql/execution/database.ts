@@ -24,14 +24,21 @@ function sessionSettings(settings: GraphqlSettings): Record<string, string> {
   };
 }
 
-const SET_CALLER = "set_config('role', $1, true), set_config('request.jwt.claims', $2, true)";
+const SET_CALLER =
+  "select set_config('role', $1, true), set_config('request.jwt.claims', $2, true)";
 /** Asks PostgreSQL what the role has become: it reads `none` as no role, and cuts long names. */
-const SET_RESTRICTED_CALLER = `case when set_config('role', $1, true) is null then null
+const SET_RESTRICTED_CALLER = `select case when set_config('role', $1, true) is null then null
   when current_setting('is_superuser') = 'on' or current_user in (session_user, $3::name)
     or starts_with(current_user, 'pg_') then ${render(refuse("role_refused")).text}
   else left(set_config('request.jwt.claims', $2, true), 0) end`;
 
-type Query = PendingQuery<Row[]>;
+const PREPARED = { prepare: true, simple: false };
+const UNPREPARED = { prepare: false, simple: false };
+
+type Rows = Row[];
+type Query = PendingQuery<Rows>;
+type Values = Job["values"][number];
+type Prelude = readonly [text: string, values: Values];
 
 /** Runs jobs on a pool of connections. It never retries, so no write can be applied twice. */
 export class Database {
@@ -47,9 +54,8 @@ export class Database {
       max: settings.DATABASE_POOL_SIZE,
       ...!settings.DATABASE_POOLER && { connection: session },
     });
-    this.#localSettings = settings.DATABASE_POOLER
-      ? Object.entries(session).map(([k, v]) => `set_config('${k}', '${v}', true)`).join(", ")
-      : undefined;
+    const calls = Object.entries(session).map(([k, v]) => `set_config('${k}', '${v}', true)`);
+    this.#localSettings = settings.DATABASE_POOLER ? `select ${calls.join(", ")}` : undefined;
   }
 
   get running(): number {
@@ -59,96 +65,103 @@ export class Database {
   /** The JSON text of `data`. Throws an `ApiError` for what the database refused. */
   async run(job: Job, caller: Caller, abandoned?: () => boolean): Promise<string> {
     if (job.statements.length === 0) return job.assemble([]);
-    const progress: Progress = { preludes: 0, failed: 0, cancelled: false, current: undefined };
-    const work: Watched = {
-      deadline: performance.now() + this.settings.GRAPHQL_TIMEOUT_MS,
+    const now = performance.now();
+    const progress: Progress = {
+      deadline: now + this.settings.GRAPHQL_TIMEOUT_MS,
       abandoned,
-      cancel(): void {
-        progress.cancelled = true;
-        Promise.resolve(progress.current?.cancel()).catch(() => {});
-      },
+      cancelled: false,
+      current: undefined,
+      failed: 0,
     };
-    this.#watchdog.add(work);
+    const preludes = this.#preludes(caller, job);
+    const watch = this.#watchdog.add(progress);
+    const sql = this.pool.acquire(job, now);
     try {
-      const results = job.statements.some(({ kind }) => kind === "procedure")
-        ? await this.#stepByStep(job, caller, progress)
-        : await this.#atOnce(job, caller, progress);
-      const columns = job.statements.flatMap(({ kind }, index) =>
-        kind === "result" ? results[progress.preludes + index]![0]! : []
-      );
-      return job.assemble(columns);
+      if (job.statements.some(({ kind }) => kind === "procedure")) {
+        return assemble(job, await stepByStep(sql, preludes, job, progress));
+      }
+      const queries = queriesOf(sql, preludes, job);
+      progress.failed = preludes.length;
+      if (queries.length === 1) return assemble(job, [await (progress.current = queries[0]!)]);
+      // One round trip. The statements end in one Sync, which makes them one transaction. A batch
+      // can be cancelled like a query, though its declared type does not say so.
+      const batch = sql.batch(queries) as unknown as Promise<Rows[]> & Pick<Query, "cancel">;
+      return assemble(job, await (progress.current = batch));
     } catch (error) {
-      const failed = ((error as { index?: number }).index ?? progress.failed) - progress.preludes;
+      const failed = ((error as { index?: number }).index ?? progress.failed) - preludes.length;
       const { cancelled } = progress;
       throw translateFailure(error, { job, failed, cancelled, settings: this.settings });
     } finally {
-      this.#watchdog.delete(work);
+      this.pool.release(sql, job, now);
+      this.#watchdog.delete(watch);
     }
   }
 
-  /** One round trip. The statements end in one Sync, which makes them one transaction. */
-  async #atOnce(job: Job, caller: Caller, progress: Progress): Promise<string[][][]> {
-    const sql = this.pool.for(job.statements);
-    const queries = this.#queries(sql, job, caller, progress);
-    if (queries.length === 1) return [await (progress.current = queries[0]!)] as never;
-    // A batch can be cancelled like a query, though its declared type does not say so.
-    return await (progress.current = sql.batch(queries) as unknown as Query) as never;
-  }
-
-  /** Only an explicit transaction keeps a procedure from committing, and shedding the role. */
-  #stepByStep(job: Job, caller: Caller, progress: Progress): Promise<string[][][]> {
-    const transaction = this.pool.for(job.statements).begin(async (sql) => {
-      const results: string[][][] = [];
-      for (const query of this.#queries(sql, job, caller, progress)) {
-        if (progress.cancelled) throw new Error("The operation was cancelled.");
-        progress.current = query;
-        progress.failed = results.length;
-        const keep = job.statements[results.length - progress.preludes]?.keep;
-        const rows = await query as never as string[][];
-        if (keep) await sql.unsafe(keep, [JSON.stringify(rows)]);
-        results.push(rows);
-      }
-      return results;
-    });
-    progress.current = transaction;
-    return transaction as Promise<string[][][]>;
-  }
-
-  #queries(sql: Sql | TransactionSql, job: Job, caller: Caller, progress: Progress): Query[] {
-    const query = (text: string, values: readonly (string | null)[]): Query => {
-      const options = { prepare: text.length <= MAX_PREPARED_LENGTH, simple: false };
-      const typed = values.map((value) => sql.typed(value, UNKNOWN));
-      return sql.unsafe(text, typed, options).values() as never;
-    };
-    const queries: Query[] = [];
-    if (this.#localSettings) queries.push(query(`select ${this.#localSettings}`, []));
-    const { role, claims, restricted } = caller;
-    if (role !== undefined) {
-      queries.push(
-        restricted
-          ? query(`select ${SET_RESTRICTED_CALLER}`, [role, claims, job.catalog.role])
-          : query(`select ${SET_CALLER}`, [role, claims]),
-      );
-    }
-    progress.preludes = queries.length;
-    progress.failed = queries.length;
-    job.statements.forEach(({ text, kind }, index) => {
-      const statement = query(text, job.values[index]!);
-      queries.push(kind === "procedure" ? statement.parsers(asText) as Query : statement);
-    });
-    return queries;
+  /** The statements that run before the job's own. */
+  #preludes({ role, claims, restricted }: Caller, job: Job): Prelude[] {
+    const preludes: Prelude[] = this.#localSettings ? [[this.#localSettings, []]] : [];
+    if (role === undefined) return preludes;
+    preludes.push(
+      restricted
+        ? [SET_RESTRICTED_CALLER, [role, claims, job.catalog.role]]
+        : [SET_CALLER, [role, claims]],
+    );
+    return preludes;
   }
 }
 
-interface Progress {
-  /** How many statements run before the job's own. */
-  preludes: number;
+function queriesOf(sql: Sql | TransactionSql, preludes: readonly Prelude[], job: Job): Query[] {
+  const queries = preludes.map(([text, values]) => query(sql, text, values));
+  job.statements.forEach(({ text, kind }, index) => {
+    const statement = query(sql, text, job.values[index]!);
+    queries.push(kind === "procedure" ? statement.parsers(() => null) as Query : statement);
+  });
+  return queries;
+}
+
+function query(sql: Sql | TransactionSql, text: string, values: Values): Query {
+  const typed = values.map((value) => sql.typed(value, UNKNOWN));
+  const options = text.length <= MAX_PREPARED_LENGTH ? PREPARED : UNPREPARED;
+  return sql.unsafe(text, typed, options).values() as never;
+}
+
+/** Only an explicit transaction keeps a procedure from committing, and shedding the role. */
+function stepByStep(
+  pool: Sql,
+  preludes: readonly Prelude[],
+  job: Job,
+  progress: Progress,
+): Promise<Rows[]> {
+  progress.failed = preludes.length;
+  const transaction = pool.begin(async (sql) => {
+    const results: Rows[] = [];
+    for (const query of queriesOf(sql, preludes, job)) {
+      if (progress.cancelled) throw new Error("The operation was cancelled.");
+      progress.current = query;
+      progress.failed = results.length;
+      const keep = job.statements[results.length - preludes.length]?.keep;
+      const rows = await query;
+      if (keep) await sql.unsafe(keep, [JSON.stringify(rows)]);
+      results.push(rows);
+    }
+    return results;
+  });
+  progress.current = transaction;
+  return transaction as Promise<Rows[]>;
+}
+
+/** `results` ends with those of the job's own statements. */
+function assemble(job: Job, results: readonly Rows[]): string {
+  const columns: string[] = [];
+  let index = results.length - job.statements.length;
+  for (const { kind } of job.statements) {
+    if (kind === "result") columns.push(...results[index]![0] as string[]);
+    index++;
+  }
+  return job.assemble(columns);
+}
+
+interface Progress extends Watched {
   /** The statement to blame for an error that does not say. */
   failed: number;
-  cancelled: boolean;
-  current: { cancel(): unknown } | undefined;
-}
-
-function asText(): null {
-  return null;
 }

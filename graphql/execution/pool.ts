@@ -4,12 +4,18 @@ import {
   type ConnectOptions,
   type Sql,
 } from "../../postgres/mod.ts";
+import type { Job } from "../compiler.ts";
 import { type GraphqlSettings, MB } from "../settings.ts";
+import { ExpressLane } from "./express_lane.ts";
 
 /** A longer statement is not kept prepared: each connection keeps a thousand. */
 export const MAX_PREPARED_LENGTH = 16_384;
 /** How much text of longer statements the driver may hold on to. */
 const MAX_REMEMBERED = 32 * MB;
+/** A smaller pool cannot spare a connection for quick reads. */
+const MIN_SIZE_FOR_LANE = 4;
+/** How long the pool counts as crowded after it last had no connection to spare. */
+const CROWDED_MS = 100;
 
 /** The driver's options for any connection of the GraphQL feature. */
 export function poolOptions(
@@ -25,32 +31,64 @@ export function poolOptions(
 }
 
 /**
- * The connections that run requests. Postgres.js remembers the text of its last 2000 statements
- * whatever their size, and only a new instance forgets, so one is made after many long statements.
+ * The connections that run requests. While there are enough, each operation has its own. In a crowd
+ * they have to share, and quick reads then go to one connection that is kept for them.
  */
 export class Pool {
-  sql: Sql;
+  #general: Sql;
+  readonly #express: Sql | undefined;
+  readonly #lane = new ExpressLane();
+  readonly #options: ConnectOptions & { max: number };
+  #running = 0;
+  #crowdedUntil = 0;
   #remembered = 0;
 
   constructor(
     private readonly parameters: ConnectionParameters,
-    private readonly options: ConnectOptions,
+    options: ConnectOptions & { max: number },
   ) {
-    this.sql = connect(parameters, options);
+    const hasLane = options.max >= MIN_SIZE_FOR_LANE && options.max_pipeline !== 1;
+    this.#options = { ...options, max: options.max - Number(hasLane) };
+    this.#general = connect(parameters, this.#options);
+    this.#express = hasLane ? connect(parameters, { ...options, max: 1 }) : undefined;
   }
 
-  /** The instance on which to run these statements. */
-  for(statements: readonly { text: string }[]): Sql {
-    if (this.#remembered > MAX_REMEMBERED) {
-      const retired = this.sql;
-      // What has just been handed to it is sent on a later tick, and it lets that finish.
-      setTimeout(() => retired.end().catch(() => {}), 0);
-      this.sql = connect(this.parameters, this.options);
-      this.#remembered = 0;
-    }
-    for (const { text } of statements) {
-      if (text.length > MAX_PREPARED_LENGTH) this.#remembered += text.length;
-    }
-    return this.sql;
+  count(what: "connections" | "idle" | "waiting"): number {
+    return this.#general.stats[what] + (this.#express?.stats[what] ?? 0);
   }
+
+  /** The driver on which to run the job now. `release` must follow, with the same time. */
+  acquire(job: Job, now: number): Sql {
+    if (++this.#running > this.#options.max) this.#crowdedUntil = now + CROWDED_MS;
+    const long = job.statements.reduce(addLongText, 0);
+    const suitsLane = now < this.#crowdedUntil && long === 0 && job.pace?.isQuick(now);
+    if (this.#express && suitsLane && this.#lane.enter(now)) return this.#express;
+    if (this.#remembered > MAX_REMEMBERED) this.#renew();
+    this.#remembered += long;
+    return this.#general;
+  }
+
+  release(sql: Sql, job: Job, acquired: number): void {
+    const now = performance.now();
+    this.#running--;
+    job.pace?.record(acquired, now);
+    if (sql === this.#express) this.#lane.leave(acquired, now);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#general.end({ timeout: 1 }), this.#express?.end({ timeout: 1 })]);
+  }
+
+  /** Postgres.js remembers its last 2000 statements whatever their size, and never forgets. */
+  #renew(): void {
+    const retired = this.#general;
+    // What has just been handed to it is sent on a later tick, and it lets that finish.
+    setTimeout(() => retired.end().catch(() => {}), 0);
+    this.#general = connect(this.parameters, this.#options);
+    this.#remembered = 0;
+  }
+}
+
+function addLongText(sum: number, { text }: { text: string }): number {
+  return text.length > MAX_PREPARED_LENGTH ? sum + text.length : sum;
 }

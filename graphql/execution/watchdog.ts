@@ -1,9 +1,13 @@
+import { InFlight } from "../../foundation/in_flight.ts";
+
 /** Work in the database that may have to be stopped. */
 export interface Watched {
   readonly deadline: number;
   /** Whether its client has gone away. */
   readonly abandoned: (() => boolean) | undefined;
-  cancel(): void;
+  cancelled: boolean;
+  /** What the driver is doing for it. */
+  current: { cancel(): unknown } | undefined;
 }
 
 const SWEEP_MS = 50;
@@ -13,28 +17,29 @@ const SWEEP_MS = 50;
  * millisecond, so one sweep over the slow ones costs less than a timer and a listener for each.
  */
 export class Watchdog {
-  readonly #running = new Set<Watched>();
+  readonly #running = new InFlight<Watched>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   get size(): number {
     return this.#running.size;
   }
 
-  add(work: Watched): void {
-    this.#running.add(work);
+  /** Returns what `delete` takes. */
+  add(work: Watched): number {
     this.#timer ??= setTimeout(() => this.#sweep(), SWEEP_MS);
+    return this.#running.add(work);
   }
 
-  delete(work: Watched): void {
-    this.#running.delete(work);
+  delete(slot: number): void {
+    this.#running.delete(slot);
   }
 
   #sweep(): void {
     const now = performance.now();
-    for (const work of this.#running) {
-      if (now < work.deadline && !work.abandoned?.()) continue;
-      this.#running.delete(work);
-      work.cancel();
+    for (const work of this.#running.values()) {
+      if (work.cancelled || (now < work.deadline && !work.abandoned?.())) continue;
+      work.cancelled = true;
+      Promise.resolve(work.current?.cancel()).catch(() => {});
     }
     this.#timer = this.#running.size > 0 ? setTimeout(() => this.#sweep(), SWEEP_MS) : undefined;
   }

@@ -157,7 +157,7 @@ Deno.test("a relation cycle that multiplies rows is refused by the estimate, or 
 
 Deno.test("introspection cannot be multiplied with aliases", async () => {
   const types =
-    "{ types { name fields { name type { name } } inputFields { name type { name } } } }";
+    "{ types { name fields { type { fields { name args { name type { name } } } } } } }";
   const one = await api.data(`{ __schema ${types} }`);
   assert.ok(one.__schema.types.some(({ name }) => name === "track_Filter"));
   const many = `{ ${repeat(90, (n) => `s${n}: __schema ${types}`)} }`;
