@@ -9,6 +9,7 @@ export interface Options {
   /** False leaves only Howdah and the floor. */
   readonly peers: boolean;
   readonly postgraphilePool: number;
+  readonly floorPool: number;
   readonly env: Readonly<Record<string, string>>;
   readonly denoFlag: readonly string[];
 }
@@ -22,7 +23,7 @@ export function readCommandLine(
     .description("Measures Howdah beside its peers, and prints a Markdown table.")
     .argument("[names...]", `all, or any of: ${known.join(", ")} (default: all but the backups)`)
     .option("-s, --seconds <n>", "length of a timed run", count, 3)
-    .option("-w, --warmup <n>", "seconds of load on each side before the timed runs", count, 3)
+    .option("-w, --warmup <n>", "seconds of load on each side before the timed runs", count, 5)
     .option("-r, --rounds <n>", "timed runs of each side", count, 3)
     .option(
       "--documents <n>",
@@ -33,6 +34,7 @@ export function readCommandLine(
     .option("--cycles <n>", "deploy-and-delete cycles", count, 1000)
     .option("--no-peers", "run only Howdah and the floor")
     .option("--postgraphile-pool <n>", "PostGraphile's connections", count, 10)
+    .option("--floor-pool <n>", "the floor's connections", count, 3)
     .option("-e, --env <NAME=VALUE>", "a setting for Howdah; repeatable", setting, {})
     .option("--deno-flag <flag>", "for Howdah's Deno, such as --cpu-prof; repeatable", append, [])
     .parse(args, { from: "user" });

@@ -2,6 +2,7 @@ import { hash } from "node:crypto";
 import type { GraphQLSchema } from "graphql";
 import { LRUCache } from "lru-cache";
 import type { Catalog, RowCounts } from "./catalog/model.ts";
+import { Doorkeeper } from "./document/doorkeeper.ts";
 import { type Operation, prepareOperation } from "./document/prepare.ts";
 import { tooComplex } from "./errors.ts";
 import { Pace } from "./execution/express_lane.ts";
@@ -33,8 +34,12 @@ export interface Job {
   assemble(columns: readonly string[]): string;
 }
 
+/** A longer document is compiled for each request. */
+const MAX_CACHED_LENGTH = 50_000;
+
 interface Prepared {
-  readonly id: number;
+  /** `undefined` if it is not cached. */
+  readonly id: number | undefined;
   readonly operation: Operation;
 }
 
@@ -51,7 +56,6 @@ export class Compiler {
   readonly #documents = new LRUCache<string, Prepared>({
     max: 1000,
     maxSize: 500_000,
-    maxEntrySize: 50_000,
     sizeCalculation: (_, key) => key.length,
   });
   readonly #programs = new LRUCache<string, Program>({
@@ -59,6 +63,7 @@ export class Compiler {
     maxSize: 2_000_000,
     maxEntrySize: 200_000,
   });
+  readonly #doorkeeper = new Doorkeeper();
   readonly #introspector: Introspector;
   #prepared = 0;
 
@@ -99,11 +104,12 @@ export class Compiler {
 
   #prepare({ query, operationName }: GraphqlRequest): Prepared {
     const key = `${JSON.stringify(operationName ?? 0)} ${query}`;
-    let prepared = this.#documents.get(key);
-    if (prepared === undefined) {
-      const operation = prepareOperation(query, operationName, this.schema, this.settings);
-      this.#documents.set(key, prepared = { id: this.#prepared++, operation });
-    }
+    const cached = this.#documents.get(key);
+    if (cached) return cached;
+    const operation = prepareOperation(query, operationName, this.schema, this.settings);
+    const keep = key.length <= MAX_CACHED_LENGTH && this.#doorkeeper.hasSeen(key);
+    const prepared = { id: keep ? this.#prepared++ : undefined, operation };
+    if (keep) this.#documents.set(key, prepared);
     return prepared;
   }
 
@@ -129,6 +135,7 @@ export class Compiler {
     const tagged = statements.map((statement) => ({ ...statement, text: tag + statement.text }));
     const pace = plan.kind === "read" ? new Pace() : undefined;
     const program = { plan, template, statements: tagged, pace };
+    if (prepared.id === undefined) return program;
     const size = tagged.reduce((sum, { text }) => sum + text.length, key.length);
     this.#programs.set(key, program, { size: size + 4 * request.query.length });
     return program;

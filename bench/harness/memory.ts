@@ -4,11 +4,11 @@ export function memoryOf(pid: number, field: "VmRSS" | "VmHWM" | "RssAnon"): num
   return Number(new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(status)?.[1] ?? 0) * 1024 / 1e6;
 }
 
-/** Resident megabytes of a process and all its descendants. Pages that they share count in each. */
-export function treeMemoryOf(root: number): number {
+/** Resident megabytes of a process and its descendants. The binary that they share counts once. */
+export function treeMemoryOf(root: number, field: "VmRSS" | "RssAnon" = "VmRSS"): number {
   const children = [...Deno.readDirSync("/proc")].map(({ name }) => Number(name))
     .filter((pid) => pid > 0 && parentOf(pid) === root);
-  return children.reduce((sum, pid) => sum + treeMemoryOf(pid), memoryOf(root, "VmRSS"));
+  return children.reduce((sum, pid) => sum + treeMemoryOf(pid, "RssAnon"), memoryOf(root, field));
 }
 
 function parentOf(pid: number): number | undefined {

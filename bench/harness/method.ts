@@ -20,8 +20,11 @@ export async function describeMethod({ sql, options }: Bench): Promise<string> {
     }, wrk ${await wrkVersion()}` +
     (options.peers ? `, PostGraphile ${postgraphile} on Node ${node}, workerd ${workerd}.` : "."),
     `PostgreSQL: ${pairs(SERVER_CONFIG)}.`,
+    `Connections to it: ${options.postgraphilePool} for PostGraphile, ${options.floorPool} for the ` +
+    "floor, and Howdah's default.",
     `Load: ${CONNECTIONS} connections, a warm-up of ${options.warmup} s, then the median of ` +
     `${options.rounds} alternating runs of ${options.seconds} s. Every response is checked.`,
-    "Memory: resident, of a server and its child processes together, unless the row says otherwise.",
+    "Memory: a server's resident pages and its children's unshared ones, unless the row says " +
+    "otherwise.",
   ].map((line) => `- ${line}`).join("\n");
 }

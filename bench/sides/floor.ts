@@ -31,7 +31,7 @@ export async function startFloor(
   });
   const floor: Floor = {
     url: formatConnectionUrl(parameters),
-    poolSize: settings.DATABASE_POOL_SIZE,
+    poolSize: options.floorPool,
     statements: jobs[0]!.statements.map(({ text }) => text),
     around: `{"data":${jobs[0]!.assemble(["\0"])}}`.split("\0"),
   };

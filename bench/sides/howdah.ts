@@ -1,12 +1,16 @@
 import { join } from "node:path";
+import manifest from "../../deno.json" with { type: "json" };
 import { formatConnectionUrl } from "../../postgres/mod.ts";
 import type { Bench, Database } from "../harness/bench.ts";
 import { type Server, startServer } from "../harness/server.ts";
 
 export const ROOT = join(import.meta.dirname!, "../..");
+/** With the flags of `deno task start`. */
 export const DENO_RUN = [
   Deno.execPath(),
-  ...["run", "--allow-all", "--no-prompt", `--config=${join(ROOT, "deno.json")}`],
+  "run",
+  ...manifest.tasks.start.split(" ").filter((word) => word.startsWith("-")),
+  `--config=${join(ROOT, "deno.json")}`,
 ] as const;
 
 export interface Howdah extends Server {
