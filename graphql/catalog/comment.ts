@@ -8,7 +8,7 @@ export interface Comment {
   readonly pattern?: string;
   readonly primaryKey?: readonly string[];
   readonly foreignKeys: readonly DeclaredForeignKey[];
-  /** Tags that lack what must follow them. */
+  /** Tags that lack what must follow them, or that stand inside a sentence. */
   readonly malformed: readonly string[];
 }
 
@@ -35,20 +35,30 @@ const TAGS: Readonly<Record<string, string>> = {
   foreignKey: String.raw`\s*${LIST}\s*references\s+(${NAME}(?:\.${NAME})?)(?:\s*${LIST})?`,
 };
 
+/** These also occur in prose, where they would rename a column or open a function to everyone. */
+const PLAIN_WORDS = ["name", "expose"];
+
 const PATTERNS = Object.entries(TAGS).map(([tag, rest]) => ({
   tag,
   pattern: new RegExp(String.raw`(?<!\S)@${tag}\b${rest}`, "gi"),
 }));
 const ANY_TAG = new RegExp(String.raw`(?<!\S)@(${Object.keys(TAGS).join("|")})\b`, "gi");
 
-/** Tags may stand anywhere in a comment, in any letter case. `@pattern` runs to its line's end. */
+/**
+ * Tags may stand anywhere in a comment, in any letter case, but `@name` and `@expose` not in the
+ * middle of a sentence. `@pattern` runs to its line's end.
+ */
 export function parseComment(comment: string | null): Comment {
   const found = new Map<string, string[][]>();
   let text = comment ?? "";
   if (text.includes("@")) {
     for (const { tag, pattern } of PATTERNS) {
-      found.set(tag, [...text.matchAll(pattern)].map((match) => match.slice(1)));
-      text = text.replace(pattern, "");
+      const matches = [...text.matchAll(pattern)]
+        .filter((match) => !PLAIN_WORDS.includes(tag) || !isInSentence(match));
+      found.set(tag, matches.map((match) => match.slice(1)));
+      for (const { index, 0: written } of matches.toReversed()) {
+        text = text.slice(0, index) + text.slice(index + written.length);
+      }
     }
   }
   const value = (tag: string): string | undefined => found.get(tag)?.[0]?.[0]?.trimEnd();
@@ -68,6 +78,12 @@ export function parseComment(comment: string | null): Comment {
     })),
     malformed: text.match(ANY_TAG) ?? [],
   };
+}
+
+/** Words stand both before and after it on its line. */
+function isInSentence({ input, index, 0: written }: RegExpExecArray): boolean {
+  const [before, after] = [input.slice(0, index), input.slice(index + written.length)];
+  return /\S[ \t]+$/.test(before) && /^[ \t]*[^\s@]/.test(after);
 }
 
 function names(text = ""): string[] {

@@ -18,6 +18,7 @@ export interface CatalogType extends CatalogObject {
   readonly kind: "base" | "array" | "composite" | "domain" | "enum" | "pseudo" | "range";
   /** An array's element, a domain's base, or the subtype of a range or multirange. */
   readonly of: number | null;
+  readonly multirange: boolean;
   /** A domain's type modifier and array dimensions. */
   readonly modifier: number;
   readonly dimensions: number;
@@ -38,7 +39,15 @@ export interface CatalogAttribute {
   readonly type: number;
   readonly modifier: number;
   readonly dimensions: number;
+  /** Unless it is the database's default. */
+  readonly collation?: CatalogCollation | null;
   readonly comment: string | null;
+}
+
+export interface CatalogCollation {
+  readonly schema: string;
+  readonly name: string;
+  readonly deterministic: boolean;
 }
 
 export interface CatalogColumn extends CatalogAttribute {
@@ -49,14 +58,19 @@ export interface CatalogColumn extends CatalogAttribute {
   readonly checks: readonly string[];
 }
 
+/** As `pg_relation_is_updatable` numbers them. */
+export const WRITE_BITS = { update: 4, insert: 8, delete: 16 } as const;
+
 export interface CatalogTable extends CatalogObject {
   readonly kind: "table" | "view" | "materialized" | "foreign";
   readonly rowType: number;
   /** Other tables inherit from it, and its keys do not cover their rows. */
   readonly inherited: boolean;
   readonly rowSecurity: boolean;
-  /** What PostgreSQL can do to it: 4 for update, 8 for insert, 16 for delete. */
+  /** The writes that it takes, as `WRITE_BITS`. */
   readonly updatable: number;
+  /** The writes that a rule may add other statements to. */
+  readonly rewritten: number;
   /** A BEFORE INSERT trigger may fill in columns that have no default. */
   readonly fillsColumns: boolean;
   /** A trigger or rule may change a row after RETURNING has seen it. */

@@ -20,12 +20,30 @@ export async function readCatalog(sql: Sql, settings: GraphqlSettings): Promise<
       from pg_depend d join pg_extension e on e.oid = d.refobjid
       where d.refclassid = 'pg_extension'::regclass and d.deptype = 'e'
     ),
+    rules as materialized (
+      select ev_class, 1 << ev_type::text::int as write,
+        -- The write becomes one of another kind, as in a soft delete. Only a WITH sees its rows.
+        bool_or(is_instead and ev_action::text not like '%:commandType ' || ev_type::text || ' %')
+          as replaced,
+        -- A write needs RETURNING, which an INSTEAD rule forbids unless one of them has it too.
+        bool_or(is_instead) and not bool_or(ev_action::text like '%:returningList (%') as blocked
+      from pg_rewrite where ev_class >= 16384 and ev_type <> '1' and ev_enabled in ('O', 'A')
+      group by ev_class, ev_type
+    ),
+    -- The collation 100 is the database's default.
+    collations as not materialized (
+      select k.oid, json_build_object(
+        'schema', n.nspname, 'name', k.collname, 'deterministic', k.collisdeterministic) described
+      from pg_collation k join pg_namespace n on n.oid = k.collnamespace
+    ),
     tables as materialized (
       select c.*, n.nspname, d.description,
         -- Asking whether a view is updatable locks it, so only those with a key are asked.
         case when c.relkind in ('r', 'p') then 28
-          when c.relkind <> 'm' and d.description like '%@primaryKey%'
-          then pg_relation_is_updatable(c.oid, true) else 0 end as updatable
+          when c.relkind <> 'm' and d.description ilike '%@primaryKey%'
+          then pg_relation_is_updatable(c.oid, true) else 0 end
+          & ~(select coalesce(bit_or(write), 0) from rules where ev_class = c.oid and blocked)
+          as updatable
       from pg_class c
       join exposed n on n.oid = c.relnamespace
       left join pg_description d
@@ -56,7 +74,7 @@ export async function readCatalog(sql: Sql, settings: GraphqlSettings): Promise<
     )
     select json_build_object(
       'role', current_user,
-      'types', (select json_agg(x order by x.oid) from (
+      'types', (select json_agg(x order by x.schema, x.name) from (
         select t.oid::int8, n.nspname as schema, t.typname as name,
           obj_description(t.oid, 'pg_type') as comment,
           case when t.typtype = 'b' and t.typinput = 'array_in'::regproc then 'array'
@@ -66,6 +84,7 @@ export async function readCatalog(sql: Sql, settings: GraphqlSettings): Promise<
           coalesce(nullif(t.typbasetype, 0), nullif(t.typelem, 0), (
             select r.rngsubtype from pg_range r where t.typtype in ('r', 'm')
               and t.oid in (r.rngtypid, (to_jsonb(r) ->> 'rngmultitypid')::oid)))::int8 as "of",
+          t.typtype = 'm' as multirange,
           t.typtypmod as modifier, t.typndims as dimensions, t.typdelim as delimiter,
           case when t.typtype in ('e', 'r', 'm') then 'pg_catalog' else (
             select s.nspname from pg_opclass o
@@ -83,7 +102,9 @@ export async function readCatalog(sql: Sql, settings: GraphqlSettings): Promise<
           array(
             select json_build_object(
               'name', a.attname, 'type', a.atttypid::int8, 'modifier', a.atttypmod,
-              'dimensions', a.attndims, 'comment', col_description(a.attrelid, a.attnum))
+              'dimensions', a.attndims, 'comment', col_description(a.attrelid, a.attnum),
+              'collation', case when a.attcollation not in (0, 100)
+                then (select described from collations where oid = a.attcollation) end)
             from pg_attribute a
             where a.attrelid = t.typrelid and a.attnum > 0 and not a.attisdropped
             order by a.attnum) as attributes,
@@ -96,13 +117,23 @@ export async function readCatalog(sql: Sql, settings: GraphqlSettings): Promise<
         select c.oid::int8, c.nspname as schema, c.relname as name, c.description as comment,
           case c.relkind when 'v' then 'view' when 'm' then 'materialized'
             when 'f' then 'foreign' else 'table' end as kind,
-          c.reltype::int8 as "rowType", c.relkind = 'r' and c.relhassubclass as inherited,
+          c.reltype::int8 as "rowType",
+          c.relkind <> 'p' and c.oid in (select inhparent from pg_inherits) as inherited,
+          -- A view is also subject to the rules of what it reads, whatever that is.
+          (select coalesce(bit_or(write) filter (where not replaced), 0)
+             & ~coalesce(bit_or(write) filter (where replaced and ev_class = c.oid), 0)
+           from rules where ev_class = c.oid or c.relkind = 'v') as rewritten,
           c.relrowsecurity as "rowSecurity", c.updatable, triggers.before_insert as "fillsColumns",
           triggers.after or c.relhasrules or c.relhassubclass as "changesAfterWrite",
           array(
             select json_build_object(
               'name', a.attname, 'type', a.atttypid::int8, 'modifier', a.atttypmod,
-              'dimensions', a.attndims, 'comment', d.description, 'notNull', a.attnotnull,
+              'dimensions', a.attndims, 'comment', d.description,
+              'collation', case when a.attcollation not in (0, 100)
+                then (select described from collations where oid = a.attcollation) end,
+              'notNull', a.attnotnull and (c.oid, a.attnum) not in (
+                select conrelid, unnest(conkey) from pg_constraint
+                where contype = 'n' and not convalidated),
               'hasDefault', a.atthasdef or a.attidentity <> '',
               'writable', case when c.updatable = 0 then false
                 when c.relkind = 'v'
@@ -163,7 +194,9 @@ export async function readCatalog(sql: Sql, settings: GraphqlSettings): Promise<
           from pg_trigger where tgrelid = c.oid and not tgisinternal
         ) triggers
       ) x),
-      'routines', (select coalesce(json_agg(x order by x.schema, x.name, x.oid), '[]') from (
+      -- The first overload gets the plain name. Oids would give it to another after a restore.
+      'routines', (select coalesce(json_agg(x order by x.schema, x.name,
+          cardinality(x.parameters), x.signature collate "C"), '[]') from (
         select p.oid::int8, p.nspname as schema, p.proname as name,
           obj_description(p.oid, 'pg_proc') as comment,
           case when p.prokind = 'p' then 'procedure' when p.provolatile = 'v' then 'volatile'

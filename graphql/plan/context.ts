@@ -6,6 +6,7 @@ import {
   Kind,
   type SelectionNode,
   type SelectionSetNode,
+  visit,
 } from "graphql";
 import { collectFields, type Fragments } from "../document/fragments.ts";
 import { badInput } from "../errors.ts";
@@ -63,6 +64,21 @@ export function argumentsOf({ field, nodes }: Selected, planning: Planning): Inp
     const { type } = field.args.find((argument) => argument.name === name)!;
     return [name, coerce(rawFromLiteral(value), type, variable)];
   }));
+}
+
+/** The name of a variable that was not sent, anywhere in an argument: inside a JSON value too. */
+export function omittedVariable(
+  { nodes }: Selected,
+  argument: string,
+  { variables }: Planning,
+): string | undefined {
+  let omitted: string | undefined;
+  visit(nodes[0]!.arguments!.find(({ name }) => name.value === argument)!, {
+    Variable({ name }): void {
+      if (variables.get(name.value) === OMITTED) omitted ??= name.value;
+    },
+  });
+  return omitted;
 }
 
 function isIncluded(selection: SelectionNode, { variables }: Planning): boolean {

@@ -142,8 +142,7 @@ class FilterPlanner {
     if (operand === null) {
       throw badInput(`${name} cannot be null in a filter. Use isNull to match missing values.`);
     }
-    if (operand !== OMITTED || this.use === "read") return operand !== OMITTED;
-    throw badInput(`The variable for ${name} was not provided, and a bulk write needs it.`);
+    return operand !== OMITTED;
   }
 
   #spend(cost: number): void {

@@ -21,7 +21,7 @@ export function requestedOrder(entity: Entity, args: InputObject): OrderTerm[] {
 }
 
 /** Whether `role` may read a column. Only a role with grants on single columns may not. */
-export function mayRead(entity: Entity, column: Column, role: string): boolean {
+function mayRead(entity: Entity, column: Column, role: string): boolean {
   const readers = entity.table?.partialReaders ?? {};
   return !Object.hasOwn(readers, role) || readers[role]!.includes(column.name);
 }
@@ -31,8 +31,28 @@ export function readableKey(entity: Entity, role: string): readonly Column[] {
   return entity.key.every((column) => mayRead(entity, column, role)) ? entity.key : [];
 }
 
+/** Whether the key tells all rows apart. It does not cover the tables that inherit from its table. */
+export function isKeyed(entity: Entity, role: string): boolean {
+  return readableKey(entity, role).length > 0 && !entity.table?.inherited;
+}
+
+/**
+ * `terms`, then the key. A sort leaves ties in any order, so rows that are read in pages and have
+ * no key are also sorted by all that they show.
+ */
+export function fullOrder(
+  entity: Entity,
+  terms: readonly OrderTerm[],
+  role: string,
+  paged: boolean,
+): OrderTerm[] {
+  const order = breakTies(terms, readableKey(entity, role));
+  if (!paged || order.length === 0 || isKeyed(entity, role)) return order;
+  return breakTies(order, [...entity.columns.values()].filter((c) => mayRead(entity, c, role)));
+}
+
 /** `terms`, then those of `columns` that it lacks, ascending. */
-export function breakTies(terms: readonly OrderTerm[], columns: readonly Column[]): OrderTerm[] {
+function breakTies(terms: readonly OrderTerm[], columns: readonly Column[]): OrderTerm[] {
   const missing = columns.filter((column) => !terms.some((term) => term.column === column));
   return [...terms, ...missing.map((column) => ({ column, descending: false, nullsFirst: false }))];
 }

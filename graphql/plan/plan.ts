@@ -45,6 +45,8 @@ export interface Rows {
   readonly entity: Entity;
   readonly relation?: Relation;
   readonly where: Condition | undefined;
+  /** They are read in pages and are not sorted, so each scan must give them in the same order. */
+  readonly repeatable?: boolean;
 }
 
 export interface OrderTerm {

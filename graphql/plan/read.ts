@@ -1,12 +1,12 @@
 import { ApiError, badInput } from "../errors.ts";
 import type { Measure } from "../schema/aggregates.ts";
 import { sourceOf } from "../schema/fields.ts";
-import type { Entity, Routine, RowsField } from "../schema/model.ts";
+import type { Routine, RowsField } from "../schema/model.ts";
 import type { Attribute, Shape } from "../types/codec.ts";
 import { given, type InputObject, suppliedFields } from "../values/input.ts";
 import { argumentsOf, planChildren, type Planning, type Selected } from "./context.ts";
 import { planReadFilter, withFlatArguments } from "./filter.ts";
-import { breakTies, mayRead, readableKey, requestedOrder } from "./order.ts";
+import { fullOrder, isKeyed, requestedOrder } from "./order.ts";
 import type {
   AggregatePart,
   CallPlan,
@@ -87,12 +87,15 @@ function planList(
   planning.used.lists++;
   const requested = requestedOrder(rows.entity, args);
   const keepsOrder = defaultOrder === "as returned" && requested.length === 0;
+  const [limit, offset] = [pageSize(args, "limit"), given(args, "offset")];
+  const paged = limit !== undefined || offset !== undefined;
+  const order = keepsOrder ? [] : fullOrder(rows.entity, requested, planning.role, paged);
   return {
     kind: "list",
-    rows,
-    order: keepsOrder ? [] : breakTies(requested, readableKey(rows.entity, planning.role)),
-    limit: pageSize(args, "limit"),
-    offset: given(args, "offset"),
+    rows: { ...rows, repeatable: paged && order.length === 0 },
+    order,
+    limit,
+    offset,
     members: planRow(selected, planning),
   };
 }
@@ -119,16 +122,12 @@ function planConnection(
   if (size > maxRows) {
     throw new ApiError("RESULT_TOO_LARGE", `A page holds at most ${maxRows} rows, not ${size}.`);
   }
-  const key = readableKey(rows.entity, planning.role);
-  const requested = requestedOrder(rows.entity, args);
+  const order = fullOrder(rows.entity, requestedOrder(rows.entity, args), planning.role, true);
   return {
     kind: "connection",
-    rows,
-    order: breakTies(
-      requested,
-      key.length > 0 ? key : tieBreakers(rows.entity, requested.length, planning),
-    ),
-    keyed: key.length > 0,
+    rows: { ...rows, repeatable: order.length === 0 },
+    order,
+    keyed: isKeyed(rows.entity, planning.role),
     size,
     backward: last !== undefined ||
       (first === undefined && before !== undefined && after === undefined),
@@ -137,12 +136,6 @@ function planConnection(
     offset: given(args, "offset"),
     members: planChildren(selected, planning, (part) => planConnectionPart(part, planning)),
   };
-}
-
-/** A sort leaves ties in any order, so pages of rows without a key are sorted by all they show. */
-function tieBreakers(entity: Entity, terms: number, { role }: Planning): Entity["key"] {
-  if (terms === 0) return [];
-  return [...entity.columns.values()].filter((column) => mayRead(entity, column, role));
 }
 
 function planConnectionPart(part: Selected, planning: Planning): ConnectionPart {
@@ -175,9 +168,10 @@ export function planCall(routine: Routine, selected: Selected, planning: Plannin
   const all = argumentsOf(selected, planning);
   const args = new Map(suppliedFields(all));
   let skipped = false;
-  for (const { source, optional, name } of routine.parameters) {
+  for (const { source, optional, name, variadic } of routine.parameters) {
     if (typeof source === "string") continue;
-    if (args.has(source.argument) && skipped && name === "") {
+    // After a default, PostgreSQL takes only arguments that have a name and are not variadic.
+    if (args.has(source.argument) && skipped && (name === "" || variadic)) {
       throw badInput(`${source.argument} of ${selected.name} needs all the arguments before it.`);
     }
     if (args.has(source.argument)) continue;

@@ -1,7 +1,8 @@
 import { ApiError, badInput, tooComplex } from "../errors.ts";
 import type { Column, Entity, NestedWrite, WriteField } from "../schema/model.ts";
+import { coverKey } from "../schema/relations.ts";
 import { given, type Input, type InputObject, objectsOf, suppliedFields } from "../values/input.ts";
-import { argumentsOf, type Planning, type Selected } from "./context.ts";
+import { argumentsOf, omittedVariable, type Planning, type Selected } from "./context.ts";
 import { keyCondition, planWriteFilter } from "./filter.ts";
 import { type Assignments, type Condition, Link, type Step, type WritePlan } from "./plan.ts";
 import { planRow } from "./read.ts";
@@ -11,14 +12,23 @@ export function planWrite(field: WriteField, selected: Selected, planning: Plann
   const steps: Step[] = [];
   const shown = field.write === "createWithRelations"
     ? new NestedPlanner(steps, planning).create(field.entity, args.get("input")!, new Map())
-    : steps[steps.push(planStep(field, args, planning)) - 1]!;
+    : steps[steps.push(planStep(field, selected, args, planning)) - 1]!;
   const many = field.write.endsWith("Many");
   return { kind: "write", steps, shown, many, members: planRow(selected, planning) };
 }
 
-function planStep({ write, entity }: WriteField, args: InputObject, planning: Planning): Step {
+function planStep(
+  { write, entity }: WriteField,
+  selected: Selected,
+  args: InputObject,
+  planning: Planning,
+): Step {
   const input = (args.get("input") ?? new Map()) as InputObject;
-  const filter = (): Condition => planWriteFilter(entity, args.get("where")!, planning);
+  const filter = (): Condition => {
+    const omitted = omittedVariable(selected, "where", planning);
+    if (omitted === undefined) return planWriteFilter(entity, args.get("where")!, planning);
+    throw badInput(`The variable $${omitted} was not provided, and a bulk write needs it.`);
+  };
   switch (write) {
     case "createMany": {
       const inputs = rowsOf(args.get("inputs")!, "inputs", planning);
@@ -117,7 +127,7 @@ class NestedPlanner {
 
   #target(entity: Entity, input: InputObject): { entity: Entity; where: Condition; single: true } {
     const columns = suppliedFields(input).map(([name]) => entity.columns.get(name)!);
-    if (entity.uniqueKeys.some((key) => key.columns.every((c) => columns.includes(c)))) {
+    if (coverKey(columns, entity)) {
       return { entity, where: keyCondition(columns, input), single: true };
     }
     throw badInput(`Connecting to ${entity.name} needs all the columns of one of its unique keys.`);

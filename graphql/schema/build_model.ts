@@ -49,8 +49,10 @@ export function buildModel(
 
   const served = new Map(entities.map((entity) => [entity.table, entity]));
   const rowTypes = new Map(catalog.tables.map((table) => [table.rowType, served.get(table)]));
+  const namesakes = Map.groupBy(catalog.routines, ({ name }) => name);
   for (const definition of catalog.routines) {
-    const placed = placeRoutine(definition, rowTypes, modelling);
+    const overloaded = namesakes.get(definition.name)!.length > 1;
+    const placed = placeRoutine(definition, overloaded, rowTypes, modelling);
     if (placed === undefined) continue;
     const { routine, name, label, description, place } = placed;
     const { fields, names } = typeof place === "string"

@@ -2,7 +2,7 @@ import { type Comment, parseComment } from "../catalog/comment.ts";
 import type { Catalog, CatalogAttribute, CatalogType } from "../catalog/model.ts";
 import type { GraphqlSettings } from "../settings.ts";
 import { arrayCodec } from "../types/array_codec.ts";
-import type { Codec, ShapeField } from "../types/codec.ts";
+import type { Codec, EnumShape, ShapeField } from "../types/codec.ts";
 import { compositeCodec } from "../types/composite_codec.ts";
 import { enumCodec } from "../types/enum_codec.ts";
 import { familyOf } from "../types/families/mod.ts";
@@ -16,6 +16,7 @@ import { type Declaration, ScalarChooser } from "./scalar_choice.ts";
 interface Usage {
   readonly modifier: number;
   readonly dimensions: number;
+  readonly looseCollation?: boolean;
   readonly declarations: readonly Declaration[];
 }
 
@@ -72,11 +73,12 @@ export class Codecs {
     comment: Comment,
     owner: string,
   ): Codec {
-    const { type, modifier, dimensions, checks = [] } = attribute;
+    const { type, modifier, dimensions, collation, checks = [] } = attribute;
+    const looseCollation = collation?.deterministic === false;
     const name = `${owner}_${attribute.name}`;
     const declared = comment.scalar ?? comment.pattern ?? checks[0];
     const declarations = declared === undefined ? [] : [{ name, comment, checks, domain: false }];
-    return this.#resolve(type, { modifier, dimensions, declarations });
+    return this.#resolve(type, { modifier, dimensions, looseCollation, declarations });
   }
 
   #cached(key: string, make: () => Codec): Codec {
@@ -87,11 +89,14 @@ export class Codecs {
   #resolve(oid: number, usage: Usage): Codec {
     const type = this.type(oid);
     if (type.kind === "domain") return this.#domain(type, usage);
-    if (type.kind === "enum") return this.#cached(`${oid}`, () => this.#enum(type));
+    if (type.kind === "enum") {
+      const inDomain = usage.declarations.some(({ domain }) => domain);
+      return this.#cached(`${oid} ${inDomain}`, () => this.#enum(type, inDomain));
+    }
     if (type.kind === "composite") return this.#cached(`${oid}`, () => this.#composite(type));
     const make = (): Codec =>
       type.kind === "array" ? this.#array(type, usage) : this.#scalar(familyOf(type), type, usage);
-    if (usage.declarations.length > 0) return make();
+    if (usage.declarations.length > 0 || usage.looseCollation) return make();
     return this.#cached(`${oid} ${usage.modifier} ${usage.dimensions}`, make);
   }
 
@@ -99,6 +104,7 @@ export class Codecs {
     const name = objectName(type, this.settings.GRAPHQL_SCHEMAS);
     const own = { name, comment: parseComment(type.comment), checks: type.checks, domain: true };
     return this.#resolve(type.of!, {
+      ...usage,
       modifier: type.modifier,
       dimensions: type.dimensions,
       declarations: [...usage.declarations, own],
@@ -106,8 +112,9 @@ export class Codecs {
   }
 
   #scalar(family: Family, type: CatalogType, usage: Usage): Codec {
-    const { modifier, declarations } = usage;
-    const context = { type, modifier, settings: this.settings, codecOf: this.of.bind(this) };
+    const { modifier, looseCollation, declarations } = usage;
+    const { settings } = this;
+    const context = { type, modifier, looseCollation, settings, codecOf: this.of.bind(this) };
     return scalarCodec(family, context, this.#scalars.choose(family, declarations));
   }
 
@@ -129,19 +136,24 @@ export class Codecs {
     });
   }
 
-  #enum(type: CatalogType): Codec {
+  #enum(type: CatalogType, inDomain: boolean): Codec {
     if (type.labels.length === 0) return this.#scalar(OTHER, type, PLAIN);
+    const shape = inDomain ? this.of(type.oid).shape as EnumShape : this.#enumShape(type);
+    return enumCodec(type, shape, inDomain);
+  }
+
+  #enumShape(type: CatalogType): EnumShape {
     const names = new Namespace(this.warn).claimAll(
       type.labels,
       (label) => /^(true|false|null)$/.test(label) ? `_${label}` : label,
       (label) => `the label ${JSON.stringify(label)} of ${type.schema}.${type.name}`,
     );
-    return enumCodec(type, {
+    return {
       kind: "enum",
       name: this.#names.get(type)!,
       description: parseComment(type.comment).description,
       values: new Map([...names].map(([label, name]) => [name, label])),
-    });
+    };
   }
 
   #composite(type: CatalogType): Codec {

@@ -1,10 +1,10 @@
 import { type Comment, parseComment } from "../catalog/comment.ts";
-import type { CatalogColumn, CatalogTable } from "../catalog/model.ts";
+import { type CatalogColumn, type CatalogTable, WRITE_BITS } from "../catalog/model.ts";
 import type { GraphqlSettings } from "../settings.ts";
 import { identifier, NOTHING } from "../sql/fragment.ts";
 import type { Codecs } from "./codecs.ts";
 import type { Column, Entity, Field, UniqueKey } from "./model.ts";
-import { COMBINATORS, Namespace, type Warn, type WriteKind } from "./names.ts";
+import { COMBINATORS, Namespace, spelling, type Warn, type WriteKind } from "./names.ts";
 
 /** What every step of building the model needs. */
 export interface Modelling {
@@ -43,7 +43,7 @@ export function createEntity(definition: EntityDefinition, modelling: Modelling)
   const entity: Entity = {
     name,
     typeName,
-    description: comment.description,
+    description: comment.description ?? spelling(table?.name ?? ""),
     table,
     relation: table ? identifier(table.schema, table.name) : NOTHING,
     columns: new Map(served.map((column) => [column.field!, column])),
@@ -77,13 +77,15 @@ function createColumns(
   return new Map(commented.map((entry): [string, Column] => {
     const { column, comment } = entry;
     warnOfMalformedTags(comment, `${label}.${column.name}`, warn);
+    const { collation } = column;
     const defaulted = column.hasDefault || codecs.type(column.type).hasDefault;
     return [column.name, {
       kind: "column",
       name: column.name,
       field: names.get(entry),
-      description: comment.description,
+      description: comment.description ?? spelling(column.name),
       codec: codecs.ofAttribute(column, comment, name),
+      collation: collation ? identifier(collation.schema, collation.name) : undefined,
       notNull: column.notNull,
       writable: column.writable,
       defaulted: defaulted || table?.kind !== "table",
@@ -94,7 +96,9 @@ function createColumns(
 
 export function warnOfMalformedTags(comment: Comment, label: string, warn: Warn): void {
   for (const tag of comment.malformed) {
-    warn(`The tag ${tag} in the comment on ${label} is incomplete, and is ignored.`);
+    warn(
+      `The tag ${tag} in the comment on ${label} is incomplete or inside a sentence, and is ignored.`,
+    );
   }
 }
 
@@ -140,15 +144,16 @@ function writesOf(
   columns: readonly Column[],
   key: readonly Column[],
 ): Set<WriteKind> {
-  const allows = (bit: number): boolean =>
-    (table.updatable & bit) !== 0 && (table.kind === "table" || key.length > 0);
-  const [update, insert, remove] = [allows(4), allows(8), allows(16)];
+  const allows = (write: keyof typeof WRITE_BITS): boolean =>
+    (table.updatable & WRITE_BITS[write]) !== 0 && (table.kind === "table" || key.length > 0);
+  const [update, insert, remove] = [allows("update"), allows("insert"), allows("delete")];
+  const takesOnConflict = (table.rewritten & (WRITE_BITS.update | WRITE_BITS.insert)) === 0;
   const hasInputs = columns.some(({ writable }) => writable);
   const possible: Record<WriteKind, boolean> = {
     create: insert,
     createMany: insert && hasInputs,
     createWithRelations: insert && hasInputs,
-    upsert: hasInputs && table.kind === "table" &&
+    upsert: hasInputs && table.kind === "table" && takesOnConflict &&
       table.uniqueKeys.some(({ deferrable, columns: names }) =>
         !deferrable && names.every((name) => columns.some((column) => column.name === name))
       ),

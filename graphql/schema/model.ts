@@ -40,6 +40,8 @@ export interface Column extends Attribute {
   /** Its GraphQL name; absent if it is omitted. */
   readonly field: string | undefined;
   readonly description: string | undefined;
+  /** The name of its collation, unless that is the database's default. */
+  readonly collation: Sql | undefined;
   readonly notNull: boolean;
   readonly writable: boolean;
   /** Leaving it out of an insert may give something other than NULL. */
@@ -66,6 +68,8 @@ export interface Relation {
   /** `from` holds the foreign key. */
   readonly toParent: boolean;
   readonly many: boolean;
+  /** It is a constraint, and not a comment tag. */
+  readonly enforced: boolean;
 }
 
 export interface NestedWrite {
@@ -88,6 +92,8 @@ export interface RoutineParameter {
   /** The argument's name; `row` is the row of a computed field, `out` a placeholder. */
   readonly source: { readonly argument: string } | "row" | "out";
   readonly codec: Codec;
+  /** The type as declared, where the codec's own might select another overload. */
+  readonly declaredType: Sql | undefined;
   readonly optional: boolean;
   readonly variadic: boolean;
 }

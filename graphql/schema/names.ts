@@ -17,6 +17,11 @@ export function graphqlName(text: string): string {
   return text.replace(/[^A-Za-z0-9_]/gu, "_").replace(/^(?=\d|$)|^__+/, "_");
 }
 
+/** A description for what loses letters in its GraphQL name, as names in most scripts lose all. */
+export function spelling(name: string): string | undefined {
+  return /[^ -~]/.test(name) ? name : undefined;
+}
+
 /** The names of one scope, such as the fields of a type. No claim ever fails. */
 export class Namespace {
   readonly #taken: Set<string>;

@@ -16,6 +16,7 @@ interface ForeignKey {
   readonly parent: Entity;
   readonly columns: readonly Column[];
   readonly parentColumns: readonly Column[];
+  readonly enforced: boolean;
   /** From `@name` on the constraint. */
   readonly name?: string;
   readonly description?: string;
@@ -75,7 +76,12 @@ export function addRowsFields(
 }
 
 function isUnique({ child, columns }: ForeignKey): boolean {
-  return child.uniqueKeys.some((key) => key.columns.every((column) => columns.includes(column)));
+  return coverKey(columns, child);
+}
+
+/** Whether `columns` include all those of one of the entity's unique keys. */
+export function coverKey(columns: readonly Column[], { uniqueKeys }: Entity): boolean {
+  return uniqueKeys.some((key) => key.columns.every((column) => columns.includes(column)));
 }
 
 function addRelation(
@@ -99,6 +105,7 @@ function addRelation(
     }),
     toParent,
     many: !toParent && !isUnique(key),
+    enforced: key.enforced,
   };
   from.relations.push(relation);
   from.filters.set(filters.claim(relation.name, `the filter on ${owner}`), relation);
@@ -126,12 +133,17 @@ function foreignKeysOf(
     if (parent === undefined || omit) continue;
     const columns = columnsNamed(constraint.columns, child.attributes)!;
     const parentColumns = columnsNamed(constraint.targetColumns, parent.attributes)!;
-    add({ child, parent, columns, parentColumns, name, description });
+    add({ child, parent, columns, parentColumns, enforced: true, name, description });
   }
   for (const declared of parseComment(child.table!.comment).foreignKeys) {
     const key = declaredKey(child, declared, [...byOid.values()]);
-    if (key) add(key);
-    else warn(`A @foreignKey on ${child.name} names a missing table or column, and is ignored.`);
+    const ignore = (why: string): void =>
+      warn(`A @foreignKey on ${child.name} ${why}, and is ignored.`);
+    if (key === undefined) ignore("names a missing table or column");
+    // A table is joined, so a second match would repeat the row that refers to it.
+    else if (key.parent.table!.kind === "table" && !coverKey(key.parentColumns, key.parent)) {
+      ignore(`names no unique key or @primaryKey of ${key.parent.name}`);
+    } else add(key);
   }
   return [...keys.values()];
 }
@@ -155,7 +167,7 @@ function declaredKey(
     ? parent.key
     : columnsNamed(declared.targetColumns, parent.attributes);
   if (!columns || columns.length !== parentColumns?.length) return undefined;
-  return { child, parent, columns, parentColumns };
+  return { child, parent, columns, parentColumns, enforced: false };
 }
 
 function addNestedWrites(entity: Entity, warn: Warn): void {

@@ -1,5 +1,6 @@
 import { type Comment, parseComment } from "../catalog/comment.ts";
 import type { CatalogAttribute, CatalogParameter, CatalogRoutine } from "../catalog/model.ts";
+import { identifier } from "../sql/fragment.ts";
 import { createEntity, type Modelling } from "./entities.ts";
 import type { Entity, Routine, RoutineParameter } from "./model.ts";
 import { derivedName, LIST_ARGUMENTS, Namespace, objectName } from "./names.ts";
@@ -23,6 +24,7 @@ const isOutput = ({ mode }: CatalogParameter): boolean => "obt".includes(mode);
 /** `undefined` for a routine that stays hidden. */
 export function placeRoutine(
   definition: CatalogRoutine,
+  overloaded: boolean,
   rowTypes: RowTypes,
   modelling: Modelling,
 ): PlacedRoutine | undefined {
@@ -45,10 +47,13 @@ export function placeRoutine(
     const argument = (): RoutineParameter["source"] => ({
       argument: names.claim(parameter.name || `arg${position + 1}`, `${position} of ${label}`),
     });
+    const type = modelling.codecs.type(parameter.type);
     return {
       name: parameter.name,
       source: position === -1 ? "out" : table && position === 0 ? "row" : argument(),
       codec: modelling.codecs.of(parameter.type),
+      // Naming a domain takes a privilege on its schema, so it is done only where it is needed.
+      declaredType: overloaded ? identifier(type.schema, type.name) : undefined,
       optional: position >= inputs.length - definition.defaults,
       variadic: parameter.mode === "v",
     };

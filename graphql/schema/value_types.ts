@@ -13,7 +13,7 @@ import {
 } from "graphql";
 import type { Codec, EnumShape, Shape } from "../types/codec.ts";
 import { BIG_INT, JSON_SCALAR, type Scalar, SPECIFIED_SCALARS } from "../types/scalar.ts";
-import type { Namespace } from "./names.ts";
+import { type Namespace, spelling } from "./names.ts";
 
 /** An object with no prototype, because a column may be called `constructor` or `toString`. */
 export function fieldMap<T>(entries: Iterable<readonly [string, T]>): Record<string, T> {
@@ -111,7 +111,9 @@ export class ValueTypes {
   #leaf(shape: Scalar | EnumShape): GraphQLScalarType | GraphQLEnumType {
     const { name, description } = shape;
     if (shape.kind === "enum") {
-      const values = fieldMap([...shape.values].map(([name, value]) => [name, { value }]));
+      const values = fieldMap(
+        [...shape.values].map(([name, value]) => [name, { value, description: spelling(value) }]),
+      );
       const extensions = { structural: shape.structural };
       return this.once(
         shape,

@@ -8,13 +8,14 @@ import { type Row, type Source, tableRow } from "./row.ts";
 export function callSql({ routine, args }: CallPlan, parent: Row | undefined): Sql {
   const passed: Sql[] = [];
   let byName = false;
-  for (const { name, source, codec, variadic } of routine.parameters) {
+  for (const { name, source, codec, declaredType, variadic } of routine.parameters) {
     const input = typeof source === "string" ? null : args.get(source.argument);
     if (input === undefined) {
       byName = true;
       continue;
     }
-    const value = source === "row" ? parent!.whole() : typed(codec, input);
+    const given = source === "row" ? parent!.whole() : typed(codec, input);
+    const value = declaredType ? sql`${given}::${declaredType}` : given;
     const label = byName ? sql`${identifier(name)} => ` : NOTHING;
     passed.push(sql`${variadic ? sql`variadic ` : NOTHING}${label}${value}`);
   }

@@ -17,22 +17,33 @@ export function tableSource(
 ): Source {
   const name = context.alias();
   const row = tableRow(entity, name);
-  // A unique key does not cover the tables that inherit from its table.
-  const only = link && !link.relation.many && entity.table?.inherited ? sql`only ` : NOTHING;
+  // A constraint does not cover the tables that inherit from its table.
+  const constrained = link && link.relation.enforced && !link.relation.many;
+  const only = constrained && entity.table?.inherited ? sql`only ` : NOTHING;
   const where = (link?.relation.pairs ?? []).map(([own, other]) => {
     const { operatorSchema } = other.codec;
     const shared = own.codec.operatorSchema === operatorSchema ? operatorSchema : undefined;
     const left = comparable(other.codec, row.column(other));
     const right = comparable(own.codec, link!.parent.column(own));
-    return sql`${left} ${operatorIn(shared, sql`=`)} ${right}`;
+    // PostgreSQL cannot choose between two collations. A foreign key follows the parent's.
+    const { collation } = link!.relation.toParent ? other : own;
+    const collate = own.collation && other.collation ? sql` collate ${collation!}` : NOTHING;
+    return sql`${left} ${operatorIn(shared, sql`=`)} ${right}${collate}`;
   });
-  return { from: sql`${only}${entity.relation} ${name}`, row, where };
+  return { from: sql`${only}${entity.relation} ${name}`, name, row, where };
 }
+
+/**
+ * A condition that is always true. A scan of a large table starts where the last one stopped unless
+ * this is set, and a statement that sets anything gets no parallel workers to shuffle its rows.
+ */
+const FROM_THE_START = sql`(select set_config('synchronize_seqscans', 'off', true)) is not null`;
 
 export function rowsSource(rows: Rows, parent: Row | undefined, context: SqlContext): Source {
   const { entity, relation, where } = rows;
   const source = tableSource(entity, context, relation && { relation, parent: parent! });
-  return filtered(source, where, context);
+  const steady = rows.repeatable ? { ...source, where: [FROM_THE_START, ...source.where] } : source;
+  return filtered(steady, where, context);
 }
 
 export function filtered(

@@ -1,7 +1,7 @@
 import type { ConnectionPlan, Members, PageInfoPart, Read } from "../plan/plan.ts";
 import { rowsSource, whereClause } from "./condition.ts";
 import type { SqlContext } from "./context.ts";
-import { integer, join, NOTHING, type Sql, sql } from "./fragment.ts";
+import { concat, integer, join, NOTHING, type Sql, sql } from "./fragment.ts";
 import { membersJson, totalGuard } from "./json.ts";
 import { offsetValue } from "./order.ts";
 import { pagerFor } from "./page.ts";
@@ -18,14 +18,15 @@ export function connectionJson(
 ): Sql {
   const source = rowsSource(plan.rows, parent, context);
   const page = new Projection(plan.rows.entity, source.row, context.alias());
-  const pager = pagerFor(plan, source, page);
+  const pager = pagerFor(plan, source, page, context.role);
   const joins: Sql[] = [];
   const size = integer(plan.size);
   const number = sql`${page.name}.n`;
 
   const array = (item: Sql): Sql => {
     const order = sql`order by ${number}${plan.backward ? sql` desc` : NOTHING}`;
-    return sql`concat('[', string_agg(${item}, ',' ${order}) filter (where ${number} <= ${size}), ']')`;
+    const items = sql`string_agg(${item}, ',' ${order}) filter (where ${number} <= ${size})`;
+    return concat([sql`'['`, items, sql`']'`]);
   };
   const cursorAt = (end: "near" | "far"): Sql => {
     const wanted = end === "near" ? sql`least(1, ${size})` : sql`least(${page.name}.m, ${size})`;

@@ -51,10 +51,13 @@ export function any(conditions: readonly Sql[]): Sql {
   return conditions.length === 0 ? sql`false` : sql`(${join(conditions, sql` or `)})`;
 }
 
-/** Joins texts. `concat` copies each once, where a chain of `||` copies again at every step. */
+/**
+ * Joins texts. `concat` copies each once, where a chain of `||` copies again at every step. It is
+ * qualified because a database's own `concat(text, text)` would match better than the built-in.
+ */
 export function concat(parts: readonly Sql[]): Sql {
   const MAX_ARGUMENTS = 100;
-  if (parts.length <= MAX_ARGUMENTS) return sql`concat(${join(parts)})`;
+  if (parts.length <= MAX_ARGUMENTS) return sql`pg_catalog.concat(${join(parts)})`;
   return concat(Array.from(
     { length: Math.ceil(parts.length / MAX_ARGUMENTS) },
     (_, chunk) => concat(parts.slice(chunk * MAX_ARGUMENTS, (chunk + 1) * MAX_ARGUMENTS)),

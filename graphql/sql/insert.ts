@@ -1,4 +1,5 @@
 import { type Assignments, Link, type Step } from "../plan/plan.ts";
+import { writable } from "../schema/input_types.ts";
 import type { Column } from "../schema/model.ts";
 import type { Input } from "../values/input.ts";
 import { type Follow, setItems, textArray, valueSql } from "./assignment.ts";
@@ -17,12 +18,13 @@ function plainInput(row: Assignments, column: Column): Input | undefined {
 }
 
 /** An INSERT without its RETURNING clause. It is one statement, however many rows it has. */
-export function insertSql({ entity, rows, onConflict }: Insert, name: Sql, follow: Follow): Sql {
+export function insertSql(insert: Insert, name: Sql, follow: Follow): Sql {
+  const { entity, rows } = insert;
   const given = new Set<Column>();
   for (const row of rows) for (const column of row.keys()) given.add(column);
   const columns = [...given];
   const target = sql`insert into ${entity.relation} as ${name}`;
-  const conflict = onConflict ? conflictClause(rows[0]!, onConflict, name, follow) : NOTHING;
+  const conflict = conflictClause(insert, name, follow);
   if (rows.length === 0) return sql`${target} select where false`;
   if (columns.length === 0) {
     return sql`${target} values ${join(rows.map(() => sql`(default)`))}${conflict}`;
@@ -70,10 +72,12 @@ function tuple(columns: readonly Column[], row: Assignments, packed: boolean, fo
   return sql`(${join(cells)})`;
 }
 
-function conflictClause(row: Assignments, key: readonly Column[], name: Sql, follow: Follow): Sql {
+function conflictClause({ entity, rows, onConflict: key }: Insert, name: Sql, follow: Follow): Sql {
+  if (key === undefined) return NOTHING;
+  const row = rows[0]!;
   const items = setItems(new Map([...row].filter(([column]) => !key.includes(column))), follow);
   // DO NOTHING would return no row, so with nothing to set a column is set to itself.
-  const unchanged = identifier(([...row.keys()][0] ?? key[0]!).name);
+  const unchanged = identifier([...row.keys(), ...writable(entity)][0]!.name);
   const set = items.length > 0 ? join(items) : sql`${unchanged} = ${name}.${unchanged}`;
   return sql` on conflict ${names(key)} do update set ${set}`;
 }

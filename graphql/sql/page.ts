@@ -1,4 +1,4 @@
-import type { ConnectionPlan } from "../plan/plan.ts";
+import type { ConnectionPlan, Rows } from "../plan/plan.ts";
 import type { Input } from "../values/input.ts";
 import { whereClause } from "./condition.ts";
 import { CursorFormat } from "./cursor.ts";
@@ -19,8 +19,31 @@ export interface Pager {
   select(): Sql;
 }
 
-export function pagerFor(plan: ConnectionPlan, source: Source, page: Projection): Pager {
-  return plan.keyed ? keysetPager(plan, source, page) : positionPager(plan, source, page);
+export function pagerFor(
+  plan: ConnectionPlan,
+  source: Source,
+  page: Projection,
+  role: string,
+): Pager {
+  if (plan.keyed) return keysetPager(plan, source, page);
+  const order = plan.order.length > 0
+    ? orderClause(plan.order, source.row)
+    : storedOrder(plan.rows, source, role);
+  return positionPager(plan, source, page, order);
+}
+
+/**
+ * PostgreSQL may find an early page of filtered rows by an index and a later one by a scan, so they
+ * are sorted by where they are stored. That takes a grant on the whole table.
+ */
+function storedOrder(
+  { entity: { table }, relation, where }: Rows,
+  source: Source,
+  role: string,
+): Sql {
+  const stored = table?.kind === "table" || table?.kind === "materialized";
+  if (!stored || !(relation ?? where) || Object.hasOwn(table.partialReaders, role)) return NOTHING;
+  return sql` order by ${source.name!}.tableoid, ${source.name!}.ctid`;
 }
 
 /** The clauses that cut the page, and how many rows must be read for it. */
@@ -70,7 +93,7 @@ function keysetPager(plan: ConnectionPlan, source: Source, page: Projection): Pa
   };
 }
 
-function positionPager(plan: ConnectionPlan, source: Source, page: Projection): Pager {
+function positionPager(plan: ConnectionPlan, source: Source, page: Projection, sort: Sql): Pager {
   const format = new CursorFormat(plan);
   const read = (cursor: Input | undefined): Sql | undefined =>
     cursor === undefined ? undefined : sql`${format.read(cursor, 0)}::int8`;
@@ -84,7 +107,7 @@ function positionPager(plan: ConnectionPlan, source: Source, page: Projection): 
     select() {
       const { cut, reach } = window(plan);
       const needed = plan.backward ? before ?? sql`all` : sql`${after ?? sql`0`} + ${reach}`;
-      const sorted = sql`${whereClause(source.where)}${orderClause(plan.order, source.row)}`;
+      const sorted = sql`${whereClause(source.where)}${sort}`;
       const rows = sql`(select ${page.list()} from ${source.from}${sorted} limit ${needed}) s`;
       const numbered = sql`(select *, row_number() over () as position from ${rows}) ${page.name}`;
       const between = whereClause([

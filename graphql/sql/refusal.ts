@@ -1,4 +1,4 @@
-import { literal, type Sql, sql } from "./fragment.ts";
+import { concat, literal, type Sql, sql } from "./fragment.ts";
 
 /** The reasons for which a statement stops itself, and with it the transaction. */
 export type Refusal =
@@ -16,7 +16,7 @@ export type Refusal =
  * which keeps the planner from evaluating it early.
  */
 export function refuse(reason: Refusal): Sql {
-  return sql`concat(${literal(`howdah:${reason}`)})::int::text`;
+  return sql`${concat([literal(`howdah:${reason}`)])}::int::text`;
 }
 
 /** The reason, if a database error is the one that `refuse` provokes. */

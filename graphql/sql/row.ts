@@ -1,7 +1,7 @@
 import type { Column, Entity } from "../schema/model.ts";
 import type { Attribute } from "../types/codec.ts";
 import type { SqlContext } from "./context.ts";
-import { alias, identifier, integer, join, type Sql, sql } from "./fragment.ts";
+import { alias, concat, identifier, integer, join, type Sql, sql } from "./fragment.ts";
 
 /** How to refer to the current row. Statements name only the columns that were asked of it. */
 export interface Row {
@@ -13,6 +13,8 @@ export interface Row {
 /** A FROM item with the conditions that belong to it. */
 export interface Source {
   readonly from: Sql;
+  /** Its alias, if it is a table. */
+  readonly name?: Sql;
   readonly row: Row;
   readonly where: readonly Sql[];
   /** An expression for the rows' own order, where scanning them does not give it. */
@@ -78,12 +80,12 @@ export class Projection extends Collector {
  * whole mutation is sent at once, with no round trip between its statements.
  */
 export class Carry extends Collector {
-  readonly setting: Sql;
+  readonly #setting: Sql;
   readonly #name: Sql;
 
   constructor(entity: Entity, source: Row, context: SqlContext) {
     super(entity, source);
-    this.setting = context.settingName();
+    this.#setting = context.settingName();
     this.#name = context.alias();
   }
 
@@ -94,25 +96,33 @@ export class Carry extends Collector {
   /** A column of the first row, as an expression that needs no FROM item. */
   first(column: Column): Sql {
     const index = integer(this.indexOf(column));
-    return sql`(current_setting(${this.setting})::json -> 0 ->> ${index})::${column.codec.type}`;
+    return sql`(current_setting(${this.#setting})::json -> 0 ->> ${index})::${column.codec.type}`;
   }
 
   source(): Source {
-    const rows = sql`json_array_elements(current_setting(${this.setting})::json)`;
+    const rows = sql`json_array_elements(current_setting(${this.#setting})::json)`;
     const from = sql`${rows} with ordinality ${this.#name}(v, n)`;
     return { from, row: this, where: [], position: sql`${this.#name}.n` };
   }
 
-  /** One row as an array of texts. `concat` keeps what a cast to text drops, such as padding. */
+  /** One row as texts. `concat` keeps what a cast to text drops, such as padding. */
+  texts(): Sql[] {
+    return this.values
+      .map((value) => sql`case when ${value} is distinct from null then ${concat([value])} end`);
+  }
+
   packed(): Sql {
-    const texts = this.values
-      .map((value) => sql`case when ${value} is distinct from null then concat(${value}) end`);
-    return sql`array[${join(texts)}]::text[]`;
+    return sql`array[${join(this.texts())}]::text[]`;
+  }
+
+  /** A statement that stores rows of `texts`, which it is given as a JSON parameter. */
+  keep(): Sql {
+    return sql`select set_config(${this.#setting}, $1::text, true)`;
   }
 
   /** An aggregate expression that stores the `packed` rows. Its own value is an empty text. */
   store(packed: Sql): Sql {
     const rows = sql`coalesce(json_agg(${packed})::text, '[]')`;
-    return sql`left(set_config(${this.setting}, ${rows}, true), 0)`;
+    return sql`left(set_config(${this.#setting}, ${rows}, true), 0)`;
   }
 }

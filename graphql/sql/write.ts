@@ -1,3 +1,4 @@
+import { WRITE_BITS } from "../catalog/model.ts";
 import { readableKey } from "../plan/order.ts";
 import type { CallPlan, Step, WritePlan } from "../plan/plan.ts";
 import { compare } from "../types/operators.ts";
@@ -5,7 +6,7 @@ import { type Follow, setItems } from "./assignment.ts";
 import { callSource, callSql } from "./call.ts";
 import { conditionSql, tableSource, whereClause } from "./condition.ts";
 import type { SqlContext } from "./context.ts";
-import { join, type Sql, sql } from "./fragment.ts";
+import { join, NOTHING, type Sql, sql } from "./fragment.ts";
 import { insertSql } from "./insert.ts";
 import { arrayJson, bounded } from "./json.ts";
 import { callJson, firstRowJson, listJson, rowJson } from "./read.ts";
@@ -15,7 +16,7 @@ import { Carry, Projection, type Row, type Source, tableRow } from "./row.ts";
 /** A statement of a mutation field. */
 export type Part =
   | { readonly kind: "effect" | "result"; readonly sql: Sql }
-  /** A CALL. `keep` stores the row that it returns, which it is given as a JSON parameter. */
+  /** A CALL, or another statement that cannot stand in a WITH. `keep` stores what it returns. */
   | { readonly kind: "procedure"; readonly sql: Sql; readonly keep?: Sql };
 
 interface Target {
@@ -34,7 +35,11 @@ export function writeParts(plan: WritePlan, context: SqlContext): Part[] {
     const row = tableRow(step.entity, name);
     return [step, { name, row, carry: new Carry(step.entity, row, context) }];
   }));
-  const follow: Follow = ({ step, column }) => targets.get(step)!.carry.first(column);
+  // A trigger may swallow the row, or its key may be NULL. Neither may pass for a link.
+  const follow: Follow = ({ step, column }) => {
+    const missing = sql`${refuse("not_found")}::${column.codec.type}`;
+    return sql`coalesce(${targets.get(step)!.carry.first(column)}, ${missing})`;
+  };
   const shown = targets.get(plan.shown)!;
 
   if (showsWhatItReturns(plan)) {
@@ -47,13 +52,26 @@ export function writeParts(plan: WritePlan, context: SqlContext): Part[] {
   }
 
   const result: Part = resultPart(resultJson(plan, shown.carry, context), context);
-  const effects = plan.steps.toReversed().map((step): Part => {
-    const target = targets.get(step)!;
-    const write = stepSql(step, target, sql`${target.carry.packed()} v`, follow, context);
-    const store = checked(step, target.carry.store(sql`w.v`));
-    return { kind: "effect", sql: sql`with w as (${write}) select ${store} from w` };
-  });
-  return [...effects.reverse(), result];
+  const effects = plan.steps.toReversed()
+    .map((step) => stepParts(step, targets.get(step)!, follow, context));
+  return [...effects.reverse().flat(), result];
+}
+
+function stepParts(step: Step, target: Target, follow: Follow, context: SqlContext): Part[] {
+  const { carry } = target;
+  if (!isRewritten(step)) {
+    const write = stepSql(step, target, sql`${carry.packed()} v`, follow, context);
+    const store = checked(step, carry.store(sql`w.v`));
+    return [{ kind: "effect", sql: sql`with w as (${write}) select ${store} from w` }];
+  }
+  const write = stepSql(step, target, join([...carry.texts(), sql`''`]), follow, context);
+  const check = sql`select ${checked(step, sql`''`)} from ${carry.source().from} having true`;
+  return [{ kind: "procedure", sql: write, keep: carry.keep() }, { kind: "effect", sql: check }];
+}
+
+/** PostgreSQL refuses most rules on a write inside a WITH. */
+function isRewritten({ kind, entity }: Step): boolean {
+  return kind !== "find" && (entity.table!.rewritten & WRITE_BITS[kind]) !== 0;
 }
 
 function resultPart(json: Sql, context: SqlContext): Part {
@@ -62,7 +80,7 @@ function resultPart(json: Sql, context: SqlContext): Part {
 
 /** RETURNING sees neither what triggers do after it nor the relations as the write left them. */
 function showsWhatItReturns({ steps, shown, members }: WritePlan): boolean {
-  if (steps.length > 1) return false;
+  if (steps.length > 1 || isRewritten(shown)) return false;
   if (members.every(([, { kind }]) => kind === "constant")) return true;
   const { table, key } = shown.entity;
   const settled = shown.kind === "delete" || key.length === 0 || !table!.changesAfterWrite;
@@ -72,17 +90,21 @@ function showsWhatItReturns({ steps, shown, members }: WritePlan): boolean {
 /** Reads the rows again by their key. Rows that are gone, or have no key, show as returned. */
 function resultJson({ shown, many, members }: WritePlan, carry: Carry, context: SqlContext): Sql {
   const { entity } = shown;
-  const key = shown.kind === "delete" ? [] : readableKey(entity, context.role);
+  // Tables that inherit may repeat a key. An insert does not reach them, and a single update fails.
+  const ambiguous = shown.kind === "update" && many && entity.table!.inherited;
+  const key = shown.kind === "delete" || ambiguous ? [] : readableKey(entity, context.role);
   let source: Source = carry.source();
   if (key.length > 0) {
     const table = tableSource(entity, context);
+    const only = shown.kind === "insert" && entity.table!.inherited ? sql`only ` : NOTHING;
+    const from = sql`${only}${table.from}`;
     const where = key.map((column) => {
       const written = many ? carry.column(column) : carry.first(column);
       return compare(column.codec, table.row.column(column), sql`=`, written);
     });
     source = many
-      ? { ...source, from: sql`${source.from} cross join ${table.from}`, row: table.row, where }
-      : { ...table, where };
+      ? { ...source, from: sql`${source.from} cross join ${from}`, row: table.row, where }
+      : { ...table, from, where };
   }
   if (!many) return firstRowJson(members, source, context);
   const rows = { entity, where: undefined };
@@ -129,8 +151,7 @@ export function callParts(plan: CallPlan, context: SqlContext): Part[] {
   const carry = new Carry(result.entity, source.row, context);
   if (definition.kind === "procedure") {
     for (const column of result.entity.attributes.values()) carry.column(column);
-    const keep = sql`select set_config(${carry.setting}, $1::text, true)`;
-    return [{ kind: "procedure", sql: call, keep }, shown(carry.source())];
+    return [{ kind: "procedure", sql: call, keep: carry.keep() }, shown(carry.source())];
   }
   const rows = shown(carry.source());
   const from = sql`${source.from}${whereClause(source.where)}`;

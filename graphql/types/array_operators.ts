@@ -24,7 +24,7 @@ export function arrayOperators(
       : { ...operator, sql: (array, operand) => some(array, operator.sql(sql`u.e`, operand)) },
   ]);
   const own: Operators = {
-    ...membership(element, ofDomain),
+    ...membership(element, integer, ofDomain),
     ...NULL_TESTS,
     length: {
       into: integer,
@@ -35,11 +35,15 @@ export function arrayOperators(
   return new Map([...lifted, ...Object.entries(own)]);
 }
 
-function membership(element: Codec, ofDomain: boolean): Operators {
+function membership(element: Codec, integer: Codec, ofDomain: boolean): Operators {
   const one = element.shape;
   const many = listOf(one);
   // `&&` and `@>`, which a GIN index serves, need equality and an operand of the very same type.
   const native = element.operatorSchema !== undefined && !ofDomain;
+  // The extension intarray has both for integer[], with its own indexes, and they make smallint[]
+  // ambiguous.
+  const operator = (symbol: Sql): Sql =>
+    element === integer ? symbol : sql`operator(pg_catalog.${symbol})`;
   const equal = one.kind === "json" && element.operatorSchema === undefined
     ? sql`u.e::jsonb = w.e::jsonb`
     : compare(element, sql`u.e`, sql`=`, sql`w.e`);
@@ -48,11 +52,11 @@ function membership(element: Codec, ofDomain: boolean): Operators {
 
   const hasAny: Comparison["sql"] = (array, operand) => {
     const list = typedList(element, operand);
-    return native ? sql`${array} && ${list}` : wanted(list, some(array, equal));
+    return native ? sql`${array} ${operator(sql`&&`)} ${list}` : wanted(list, some(array, equal));
   };
   const hasAll: Comparison["sql"] = (array, operand) => {
     const list = typedList(element, operand);
-    if (native) return sql`${array} @> ${list}`;
+    if (native) return sql`${array} ${operator(sql`@>`)} ${list}`;
     return sql`(${array} is not null and not ${wanted(list, sql`not ${some(array, equal)}`)})`;
   };
   const hasNone: Comparison["sql"] = (array, operand) =>

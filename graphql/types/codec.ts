@@ -58,6 +58,8 @@ export interface Codec {
   readonly operators: ReadonlyMap<string, Operator>;
   /** The schema of its comparison operators. Without one, values compare as their text. */
   readonly operatorSchema: string | undefined;
+  /** A value may be of a domain for which PostgreSQL finds no operator until it is cast. */
+  readonly castToCompare?: boolean;
   /** The element of an array. */
   readonly element?: Codec;
   /** What separates its values in an array literal. */

@@ -3,7 +3,7 @@ import { identifier, join, literal, type Sql, sql } from "../sql/fragment.ts";
 import { castTo, type Codec, type Encoding, type EnumShape } from "./codec.ts";
 import { equality, NULL_TESTS, ordering } from "./operators.ts";
 
-export function enumCodec(type: CatalogType, shape: EnumShape): Codec {
+export function enumCodec(type: CatalogType, shape: EnumShape, inDomain: boolean): Codec {
   const sqlType = identifier(type.schema, type.name);
   const renamed = [...shape.values]
     .filter(([name, label]) => name !== label)
@@ -16,6 +16,7 @@ export function enumCodec(type: CatalogType, shape: EnumShape): Codec {
     stem: `${shape.name}_`,
     filterKey: `enum ${type.oid}`,
     operatorSchema: "pg_catalog",
+    castToCompare: inDomain,
     delimiter: ",",
     extremes: true,
     plain: renamed.length === 0,

@@ -11,6 +11,8 @@ export interface FamilyContext {
   readonly type: CatalogType;
   /** PostgreSQL's type modifier, such as a length; -1 for none. */
   readonly modifier: number;
+  /** Its collation is nondeterministic. */
+  readonly looseCollation: boolean | undefined;
   readonly settings: GraphqlSettings;
   /** The codec of another type, such as a range's subtype. */
   codecOf(oid: number): Codec;

@@ -23,8 +23,7 @@ export function operatorIn(schema: string | undefined, symbol: Sql): Sql {
 /** The value in a form that has an order: itself, or its text. */
 export function comparable(codec: Encoding, value: Sql): Sql {
   if (codec.operatorSchema === undefined) return sql`(${value})::text`;
-  // PostgreSQL finds no operator for a domain over an enum. On the enum itself this does nothing.
-  return codec.shape.kind === "enum" ? sql`${value}::${codec.type}` : value;
+  return codec.castToCompare ? sql`${value}::${codec.type}` : value;
 }
 
 export function compare(codec: Encoding, left: Sql, symbol: Sql, right: Sql): Sql {

@@ -280,3 +280,15 @@ Deno.test("keys come from a JWKS, and a rotated key works without a restart", as
   keys = [next.jwk];
   await waitFor(async () => (await refusal(next.headers, service))[0] === 200, "the new key");
 });
+
+Deno.test("a view's enum is read and sorted by a role that may not use the enum's schema", async () => {
+  await api.sql.unsafe(`
+    create schema vault; create type vault.grade as enum ('low', 'high');
+    create view rating as select unnest('{high,low}'::vault.grade[]) grade;
+    grant select on rating to ${member};`);
+  await api.reload();
+  const caller = await asUser("u1");
+  assert.deepEqual(await caller.data("{ rating(orderBy: {grade: ASC}, limit: 1) { grade } }"), {
+    rating: [{ grade: "low" }],
+  });
+});

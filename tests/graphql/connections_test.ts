@@ -120,3 +120,83 @@ Deno.test("a foreign or damaged cursor is refused", async () => {
     "BAD_USER_INPUT",
   );
 });
+
+/** The values of `n` on all pages of a Connection. */
+async function everyPage(field, args) {
+  const seen = [];
+  for (let after = null, more = true; more;) {
+    const { c } = await api.data(
+      `query ($after: String) { c: ${field}Connection(${args}, after: $after) {
+        nodes { n } pageInfo { endCursor hasNextPage } } }`,
+      { after },
+    );
+    seen.push(...c.nodes.map(({ n }) => n));
+    ({ endCursor: after, hasNextPage: more } = c.pageInfo);
+  }
+  return seen;
+}
+
+const upTo = (last) => Array.from({ length: last }, (_, index) => index + 1);
+
+Deno.test("a table without a key pages from its start, however large it is", async () => {
+  // Scans resume each other once a table is larger than a quarter of the shared buffers.
+  await api.use(`
+    create unlogged table event (n int, pad char(900)) with (fillfactor = 10);
+    insert into event select n, '' from generate_series(1,
+      (select setting::int / 3 from pg_settings where name = 'shared_buffers')) n;
+    create view recent as select n from event;`);
+  const [{ count }] = await api.sql`select count(*)::int from event`;
+  for (const field of ["event", "recent"]) {
+    assert.deepEqual(await everyPage(field, "first: 1000"), upTo(count), field);
+    for (const offset of [500, 501]) {
+      const rows = await api.data(`{ rows: ${field}(limit: 1, offset: ${offset}) { n } }`);
+      assert.deepEqual(rows, { rows: [{ n: offset + 1 }] });
+    }
+  }
+});
+
+Deno.test("filtered pages without a key keep one order, whichever plan finds them", async () => {
+  await api.use(`
+    create table event as select n, (n * 7919) % 20000 score from generate_series(1, 20000) n;
+    create index on event (score); analyze event;`);
+  const expected = await api.sql`select n from event where score < 20 order by n`;
+  assert.deepEqual(
+    await everyPage("event", "where: {score: {lt: 20}}, first: 2"),
+    expected.map(({ n }) => n),
+  );
+});
+
+Deno.test("limit and offset reach each row once among ties, where there is no key", async () => {
+  await api.use("create table vote as select n, n % 2 side from generate_series(1, 100) n");
+  const pages = upTo(20).map((page) =>
+    `p${page}: vote(orderBy: {side: ASC}, limit: 5, offset: ${page * 5 - 5}) { n }`
+  );
+  const seen = Object.values(await api.data(`{ ${pages} }`)).flat().map(({ n }) => n);
+  assert.deepEqual(seen.toSorted((a, b) => a - b), upTo(100));
+});
+
+Deno.test("a key that inheriting tables repeat loses no row between pages", async () => {
+  await api.use(`
+    create table reading (id int primary key, n int);
+    create table old_reading () inherits (reading);
+    insert into reading values (1, 1), (2, 4); insert into old_reading values (1, 2), (1, 3), (2, 5);`);
+  assert.deepEqual(await everyPage("reading", "first: 1"), upTo(5));
+});
+
+Deno.test("a NOT NULL that was never validated loses no row between pages", async () => {
+  // Before version 18 only a CHECK can say so.
+  const [{ version }] = await api.sql`select current_setting('server_version_num')::int as version`;
+  await api.use(`
+    create table task (n int primary key, rank int);
+    insert into task values (1, 1), (2, null), (3, null);
+    alter table task add ${
+    version >= 180000 ? "not null rank" : "check (rank is not null)"
+  } not valid;`);
+  assert.deepEqual(await everyPage("task", "orderBy: {rank: ASC}, first: 1"), upTo(3));
+});
+
+Deno.test("a database's own concat does not stand in for the built-in", async () => {
+  await api.use(`${ITEMS}
+    create function concat(text, text, text) returns text strict language sql as 'select $1 || $2 || $3';`);
+  assert.deepEqual((await page("where: {id: {eq: 0}}")).view, [false, [], false]);
+});

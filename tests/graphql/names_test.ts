@@ -278,3 +278,33 @@ Deno.test("the schema command prints SDL that builds, and names what is wrong", 
   });
   assert.match(state.stderr, /^GRAPHQL_SCHEMAS must be .* other than howdah/);
 });
+
+Deno.test("@name and @expose inside a sentence are prose", async () => {
+  await api.use(`
+    create table person (id int primary key, handle text, mail text, pin text);
+    comment on column person.handle is 'The @name that others mention.';
+    comment on column person.mail is '@name email Where to write.';
+    comment on column person.pin is 'Secret, so @omit it.';
+    create function payroll() returns int stable security definer language sql as 'select 1';
+    comment on function payroll is 'Never @expose this one.';`);
+  const { __type } = await api.data('{ __type(name: "person") { fields { name description } } }');
+  assert.deepEqual(__type.fields, [
+    { name: "id", description: null },
+    { name: "handle", description: "The @name that others mention." },
+    { name: "email", description: "Where to write." },
+  ]);
+  assert.equal(await api.code("{ payroll }"), "GRAPHQL_VALIDATION_FAILED");
+});
+
+Deno.test("a name in another script is kept as the description", async () => {
+  await api.use(`
+    create type tint as enum ('красный', 'синий');
+    create table paint (id int primary key, "色" tint); insert into paint values (1, 'синий');`);
+  const { tint, paint } = await api.data(`{
+    tint: __type(name: "tint") { enumValues { name description } }
+    paint: __type(name: "paint") { fields { name description } } }`);
+  const named = (items, text) => items.find(({ description }) => description === text).name;
+  assert.deepEqual(await api.data(`{ paint { shade: ${named(paint.fields, "色")} } }`), {
+    paint: [{ shade: named(tint.enumValues, "синий") }],
+  });
+});

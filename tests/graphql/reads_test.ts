@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { waitFor } from "../support/mod.ts";
 import { sharedApi } from "./support.ts";
 
 const api = sharedApi();
@@ -279,4 +280,61 @@ Deno.test("an unknown field, argument or operation is named in its error", async
     await api.code("{ ...A } fragment A on Query { ...A }"),
     "GRAPHQL_VALIDATION_FAILED",
   );
+});
+
+Deno.test("a declared key reaches the tables that inherit, and must not repeat rows", async () => {
+  await api.use(`
+    create table sale (id int primary key, till int);
+    create table sale_2024 () inherits (sale);
+    create table refund (id int primary key, sale_id int, till int);
+    comment on table refund is '@foreignKey (sale_id) references sale
+      @foreignKey (till) references sale (till)';
+    insert into sale_2024 values (7, 1), (8, 1); insert into refund values (1, 7, 1);`);
+  assert.deepEqual(await api.data("{ refund { sale { id } } }"), { refund: [{ sale: { id: 7 } }] });
+  await waitFor(
+    () => api.service.output().includes("@foreignKey on refund names no unique key"),
+    "the warning",
+  );
+});
+
+Deno.test("a foreign table is read, and pages by a declared key", async () => {
+  await api.use(`
+    create extension file_fdw; create server files foreign data wrapper file_fdw;
+    create foreign table port (id int, name text) server files
+      options (program 'echo 2,Riga; echo 1,Oslo', format 'csv');
+    comment on foreign table port is '@primaryKey id';`);
+  const { portConnection: { edges: [{ cursor }] } } = await api.data(
+    "{ portConnection(first: 1) { edges { cursor } } }",
+  );
+  assert.deepEqual(await api.data(`{ portConnection(after: "${cursor}") { nodes { name } } }`), {
+    portConnection: { nodes: [{ name: "Riga" }] },
+  });
+});
+
+Deno.test("an array of a domain sorts by its values, not by their text", async () => {
+  await api.use(`
+    create domain part as int check (value >= 0);
+    create table release (id int primary key, version part[]);
+    insert into release values (1, '{10,0}'), (2, '{9,1}');`);
+  assert.deepEqual(await api.ids("release(orderBy: {version: ASC})"), [2, 1]);
+  const { releaseConnection: { pageInfo } } = await api.data(
+    "{ releaseConnection(orderBy: {version: ASC}, first: 1) { pageInfo { endCursor } } }",
+  );
+  assert.deepEqual(
+    await api.data(
+      `{ releaseConnection(orderBy: {version: ASC}, after: "${pageInfo.endCursor}") { nodes { id } } }`,
+    ),
+    { releaseConnection: { nodes: [{ id: 1 }] } },
+  );
+});
+
+Deno.test("a foreign key joins columns of different collations by the parent's", async () => {
+  await api.use(`
+    create collation blind (provider = icu, locale = '@colStrength=secondary', deterministic = false);
+    create table tag (name text collate blind primary key);
+    create table post (id int primary key, tag_name text collate "C" references tag);
+    insert into tag values ('News'); insert into post values (1, 'news');`);
+  assert.deepEqual(await api.data("{ post { tag { name posts { id } } } }"), {
+    post: [{ tag: { name: "News", posts: [{ id: 1 }] } }],
+  });
 });

@@ -165,3 +165,29 @@ Deno.test("a fault inside a function reaches the log, and no SQL reaches the cli
     new RegExp(`secret_table.*${body.errors[0].extensions.requestId}`),
   );
 });
+
+Deno.test("each overload is the one called, and keeps its name whichever was created first", async () => {
+  const overloads = [
+    `create function label(x email) returns text stable language sql as $$select 'email'$$;
+     comment on function label(email) is 'By address. @name email_label';`,
+    "create function label(x text) returns text stable language sql as $$select 'text'$$;",
+    "create function label(x text, y int) returns text stable language sql as $$select 'two'$$;",
+  ];
+  for (const order of [overloads, overloads.toReversed()]) {
+    await api.use(`create domain email as text; ${order.join("")}`);
+    assert.deepEqual(await api.data('{ label(x: "a") email_label(x: "a") }'), {
+      label: "text",
+      email_label: "email",
+    });
+  }
+});
+
+Deno.test("a variadic argument cannot follow one that was left to its default", async () => {
+  await api.use(`create function pad(width int default 1, variadic parts int[] default '{}')
+    returns int stable language sql as 'select width + cardinality(parts)'`);
+  assert.deepEqual(await api.data("{ pad(width: 2, parts: [0]) }"), { pad: 3 });
+  assert.equal(
+    (await api.error("{ pad(parts: [0]) }")).message,
+    "parts of pad needs all the arguments before it.",
+  );
+});

@@ -284,3 +284,39 @@ Deno.test("a bad value names its kind and itself", async () => {
     { code: "TYPE_MISMATCH", message: "Invalid value for integer field: 'seven'", variable: "id" },
   );
 });
+
+Deno.test("input that PostgreSQL would cut without a word is refused", async () => {
+  await api.use(`
+    create table legacy (id int primary key, kind "char", owner name, opens time);
+    insert into legacy values (1, 'a', repeat('x', 63), '09:00');`);
+  const cases = [
+    ["kind", "a", "ab", "VALUE_TOO_LONG"],
+    ["owner", "x".repeat(63), "x".repeat(64), "VALUE_TOO_LONG"],
+    ["opens", "09:00:00Z", "09:00:00+05:00", "INVALID_DATE_FORMAT"],
+  ];
+  for (const [column, good, bad, code] of cases) {
+    assert.deepEqual(await api.ids(`legacy(where: {${column}: {eq: "${good}"}})`), [1]);
+    assert.equal(await api.code(`{ legacy(where: {${column}: {eq: "${bad}"}}) { id } }`), code);
+    const write = `mutation { updateLegacy(input: {id: 1, ${column}: "${bad}"}) { id } }`;
+    assert.equal(await api.code(write), code);
+  }
+});
+
+Deno.test("filters work under a case-blind collation, beside intarray and on multiranges", async () => {
+  await api.use(`
+    create extension intarray;
+    create collation blind (provider = icu, locale = '@colStrength=secondary', deterministic = false);
+    create domain login as text collate blind;
+    create table member (id int primary key, name login, aliases text[] collate blind,
+      floors smallint[], rooms int[], free int4multirange);
+    insert into member values (1, 'Ada', '{Countess}', '{1}', '{2}', '{[1,5),[7,9)}'),
+      (2, 'Bo', '{}', '{}', '{}', '{}');`);
+  for (
+    const filter of [
+      'name: {eq: "ADA", contains: "d", ilike: "a%"}',
+      'aliases: {startsWith: "Count"}',
+      "floors: {contains: 1, hasAll: [1]}, rooms: {contains: 2, hasAll: [2]}",
+      'free: {contains: "[2,4)", overlaps: "[8,20)", neq: "empty"}',
+    ]
+  ) assert.deepEqual(await api.ids(`member(where: {${filter}})`), [1], filter);
+});

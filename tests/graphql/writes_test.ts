@@ -348,7 +348,7 @@ Deno.test("a bulk write refuses a filter that is empty or lacks a variable", asy
     'mutation ($id: Int) { updateManyCustomers(where: {id: {eq: $id}, credit: {gte: 0}}, set: {tier: "x"}) { id } }';
   assert.equal(
     (await api.error(query)).message,
-    "The variable for eq was not provided, and a bulk write needs it.",
+    "The variable $id was not provided, and a bulk write needs it.",
   );
   assert.deepEqual(await emails(), ["a@x", "b@x"]);
 });
@@ -494,4 +494,107 @@ Deno.test("a view with INSTEAD OF triggers takes the writes that they allow", as
     await api.code('mutation { deleteSignup(input: {email: "c@x"}) { email } }'),
     "GRAPHQL_VALIDATION_FAILED",
   );
+});
+
+Deno.test("a bulk write refuses a variable that is missing inside a JSON or composite operand", async () => {
+  await api.use(`
+    create type slot as (day int, hour int);
+    create table job (id int primary key, spec jsonb, slots slot[]);
+    insert into job values (1, '{"owner": 1}', '{"(1,)"}'), (2, '{"owner": 2}', '{"(1,)"}');`);
+  const filters = [
+    "spec: {contains: {owner: $n}}",
+    "spec: {neq: [$n]}",
+    'spec: {at: {path: ["owner"], neq: {a: $n}}}',
+    "slots: {contains: {day: 1, hour: $n}}",
+  ];
+  for (const filter of filters) {
+    assert.deepEqual(
+      await api.error(`mutation ($n: Int) { deleteManyJob(where: {${filter}}) { id } }`),
+      {
+        code: "BAD_USER_INPUT",
+        message: "The variable $n was not provided, and a bulk write needs it.",
+      },
+    );
+  }
+  const sent = `mutation ($n: Int) { deleteManyJob(where: {${filters[0]}}) { id } }`;
+  assert.deepEqual(await mutate(sent, { n: 2 }), [{ id: 2 }]);
+  assert.deepEqual(await api.ids("job"), [1]);
+});
+
+Deno.test("a nested write fails when it has no key to link with, and leaves no orphan", async () => {
+  await api.use(`
+    create table team (id serial primary key, code text unique);
+    create table player (id serial primary key, team_code text references team (code));
+    insert into team values (100, null);
+    create function swallow() returns trigger language plpgsql as 'begin return null; end';
+    create trigger swallow before insert on team for each row when (new.code = 'gone')
+      execute function swallow();`);
+  for (
+    const write of [
+      "createPlayerWithRelations(input: {team_connect: {id: 100}})",
+      'createPlayerWithRelations(input: {team_create: {code: "gone"}})',
+      'createTeamWithRelations(input: {code: "gone", players_createMany: [{}, {}]})',
+      "createTeamWithRelations(input: {players_create: {}})",
+    ]
+  ) assert.equal(await api.code(`mutation { ${write} { id } }`), "NOT_FOUND", write);
+  assert.deepEqual(await api.data("{ team { id } player { id } }"), {
+    team: [{ id: 100 }],
+    player: [],
+  });
+});
+
+Deno.test("a write shows its own rows, not those with the same key in a table that inherits", async () => {
+  await api.use(`
+    create table note (id int primary key, body text);
+    create table old_note () inherits (note);
+    insert into old_note values (1, 'old'), (2, 'old');`);
+  assert.deepEqual(await mutate('createManyNote(inputs: [{id: 1, body: "new"}]) { body }'), [
+    { body: "new" },
+  ]);
+  assert.deepEqual(
+    await mutate('updateManyNote(where: {body: {eq: "new"}}, set: {body: "newer"}) { body }'),
+    [{ body: "newer" }],
+  );
+  assert.deepEqual(await mutate('updateNote(input: {id: 2, body: "kept"}) { body }'), {
+    body: "kept",
+  });
+  assert.equal(
+    await api.code("mutation { deleteNote(input: {id: 1}) { id } }"),
+    "UNIQUE_VIOLATION",
+  );
+});
+
+Deno.test("a table with rules takes the writes that they allow, all or nothing", async () => {
+  await api.use(`
+    create table price (id int primary key, cents bigint);
+    create table quote (id serial primary key, price_id int references price, hidden bool);
+    create table audit (id int);
+    create rule added as on insert to price do also insert into audit values (new.id);
+    create rule changed as on update to price do also insert into audit values (-new.id);
+    create rule kept as on delete to price do instead nothing;
+    create rule soft as on delete to quote do instead
+      update quote set hidden = true where id = old.id returning quote.*;
+    create view offer as select * from price; comment on view offer is '@primarykey id';`);
+  assert.equal(
+    await api.text(`mutation {
+      a: createPriceWithRelations(input: {id: 1, cents: 9007199254740993, quotes_create: {}}) { cents quotes { id } }
+      b: createManyPrice(inputs: [{id: 2}, {id: 3}]) { id }
+      c: updateOffer(input: {id: 2, cents: 5}) { cents }
+      d: updateManyPrice(where: {id: {eq: 3}}, set: {cents: 6}) { __typename }
+      e: deleteQuote(input: {id: 1}) { hidden } }`),
+    '{"data":{"a":{"cents":9007199254740993,"quotes":[{"id":1}]},"b":[{"id":2},{"id":3}],' +
+      '"c":{"cents":5},"d":[{"__typename":"price"}],"e":{"hidden":true}}}',
+  );
+  const failing = "createPrice(input: {id: 4}) { id } updatePrice(input: {id: 9, cents: 1}) { id }";
+  assert.equal(await api.code(`mutation { ${failing} }`), "NOT_FOUND");
+  assert.deepEqual(await api.ids("audit(orderBy: {id: ASC})"), [-3, -2, 1, 2, 3]);
+  for (const field of ["deletePrice", "upsertPrice"]) {
+    const { message } = await api.error(`mutation { ${field}(input: {id: 1}) { id } }`);
+    assert.match(message, /^Cannot query field/);
+  }
+});
+
+Deno.test("an upsert with an empty input inserts, where the key is always an identity", async () => {
+  await api.use("create table visit (id int generated always as identity primary key, page text)");
+  assert.deepEqual(await mutate("upsertVisit(input: {}) { id }"), { id: 1 });
 });

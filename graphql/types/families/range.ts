@@ -20,6 +20,8 @@ export const RANGES: Family = {
   ...OTHER,
   matches: (type) => type.kind === "range",
   stem: "Range",
+  // A multirange also takes one range.
+  encode: (text, { type }) => type.multirange && /^\s*[[(e]/i.test(text) ? `{${text}}` : text,
   operators(codec, bound, { type, codecOf }) {
     const subtype = codecOf(type.of!);
     const contains: Comparison = {
@@ -27,7 +29,9 @@ export const RANGES: Family = {
       description: "Contains this element, or all of this range.",
       // One of the two parameters is NULL, and so is its half of the condition.
       sql(value, operand): Sql {
-        const range = codec.cast(parameter(operand, (x) => isRange(String(x)) ? String(x) : null));
+        const range = codec.cast(
+          parameter(operand, (x) => isRange(String(x)) ? codec.encode(x) : null),
+        );
         const element = subtype.cast(
           parameter(operand, (x) => isRange(String(x)) ? null : subtype.encode(x)),
         );

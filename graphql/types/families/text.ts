@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { ApiError, quoted } from "../../errors.ts";
 import { type Sql, sql } from "../../sql/fragment.ts";
 import { builtIn, checkSize, type Family } from "../family.ts";
 import { equality, ordering, patterns } from "../operators.ts";
@@ -15,7 +16,25 @@ export const OTHER: Family = {
 
 /** The operators of `OTHER`, with patterns on the text that `text` makes. */
 export function textOperators(text: (value: Sql) => Sql): Family["operators"] {
-  return (...context) => ({ ...OTHER.operators(...context), ...patterns(text) });
+  return (codec, bound, context) => ({
+    ...OTHER.operators(codec, bound, context),
+    // PostgreSQL matches no pattern under a nondeterministic collation.
+    ...patterns(context.looseCollation ? (value) => sql`${text(value)} collate "default"` : text),
+  });
+}
+
+/** A type whose input PostgreSQL cuts to so many bytes without a word. */
+function shortText(name: string, bytes: number): Family {
+  return {
+    ...OTHER,
+    matches: builtIn(name),
+    encode(text): string {
+      // A "char" past ASCII is shown as an octal escape.
+      if (Buffer.byteLength(text) <= bytes || /^\\[0-3][0-7]{2}$/.test(text)) return text;
+      const message = `${quoted(text)} is longer than the ${bytes}-byte type "${name}".`;
+      throw new ApiError("VALUE_TOO_LONG", message);
+    },
+  };
 }
 
 const hex = (value: Sql): Sql => sql`encode(${value}, 'hex')`;
@@ -45,6 +64,8 @@ export const TEXTS: readonly Family[] = [
         ? `${modifier} bits`
         : undefined,
   },
+  shortText("char", 1),
+  shortText("name", 63),
   { ...OTHER, matches: builtIn("money"), totals: { sum: "money" }, extremes: true },
   {
     matches: builtIn("uuid"),

@@ -81,7 +81,11 @@ export const TIMES: readonly Family[] = [
     ...TEMPORAL,
     matches: builtIn("time"),
     strict: "LocalTime",
-    encode: (text) => checkedTime(text)[0],
+    // PostgreSQL would drop an offset, and without a date there is no telling what was meant.
+    encode(text): string {
+      if (/[1-9]/.test(checkedTime(text)[3] ?? "")) throw invalidValue(INVALID_DATE, text);
+      return text;
+    },
   },
   {
     ...TEMPORAL,
