@@ -5,6 +5,8 @@ export interface Catalog {
   readonly types: readonly CatalogType[];
   readonly tables: readonly CatalogTable[];
   readonly routines: readonly CatalogRoutine[];
+  /** Functions of any schema that claim to be immutable and read the caller's claims. */
+  readonly immutableClaimReaders: readonly string[];
 }
 
 export interface CatalogObject {

@@ -74,6 +74,10 @@ export async function readCatalog(sql: Sql, settings: GraphqlSettings): Promise<
     )
     select json_build_object(
       'role', current_user,
+      'immutableClaimReaders', array(
+        select oid::regprocedure::text from pg_proc
+        where oid >= 16384 and provolatile = 'i' and prosrc ~* 'request[.]jwt[.]|auth[.](uid|jwt)'
+        order by 1),
       'types', (select json_agg(x order by x.schema, x.name) from (
         select t.oid::int8, n.nspname as schema, t.typname as name,
           obj_description(t.oid, 'pg_type') as comment,

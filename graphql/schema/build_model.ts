@@ -24,6 +24,12 @@ export function buildModel(
   settings: GraphqlSettings,
   warn: Warn,
 ): Model & Pick<Modelling, "codecs" | "typeNames"> {
+  for (const name of catalog.immutableClaimReaders) {
+    warn(
+      `The function ${name} reads the caller's claims but is IMMUTABLE, so one caller may get ` +
+        "the result of another. Make it STABLE.",
+    );
+  }
   const typeNames = new Namespace(warn, RESERVED_TYPES);
   const codecs = new Codecs(catalog, settings, warn);
   const modelling: Modelling = { settings, codecs, typeNames, warn, scopes: new Map() };

@@ -292,3 +292,14 @@ Deno.test("a view's enum is read and sorted by a role that may not use the enum'
     rating: [{ grade: "low" }],
   });
 });
+
+Deno.test("the log warns of an immutable function that reads the claims", async () => {
+  const body = "language sql as $$select current_setting('request.jwt.claims', true)$$";
+  await api.sql.unsafe(`
+    create schema helpers;
+    create function helpers.fresh() returns text stable ${body};
+    create function helpers.frozen() returns text immutable ${body};`);
+  await api.reload();
+  await waitFor(() => api.service.output().includes("helpers.frozen() reads"), "the warning");
+  assert.doesNotMatch(api.service.output(), /helpers\.fresh/);
+});
