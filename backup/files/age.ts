@@ -46,7 +46,8 @@ async function* through(
 ): AsyncGenerator<Uint8Array> {
   // The library leaves its input open when it rejects a header.
   const chunks = (async function* (): AsyncGenerator<Uint8Array> {
-    yield* source;
+    // Copied, because streams read ahead and the source may use its memory again.
+    for await (const chunk of source) yield new Uint8Array(chunk);
   })();
   try {
     yield* await transform(ReadableStream.from(chunks));

@@ -53,8 +53,10 @@ export async function dumpDatabase(run: Run, database: string): Promise<Dumped> 
   const common = { connection, signal, onLine };
   const sealed = options.encrypt && !options.encrypt_keep_source;
   if (options.format !== "directory" && (sealed || plan.zstd !== undefined)) {
+    // Two keep up with PostgreSQL. Each costs some 12 MB, and encryption needs that room.
+    const threads = sealed ? 1 : 2;
     const output = (stream: ReadableStream<Uint8Array>): Promise<void> =>
-      writer.addStream(plan.suffix, plan.zstd ? compress(stream, plan.zstd) : stream);
+      writer.addStream(plan.suffix, plan.zstd ? compress(stream, plan.zstd, threads) : stream);
     await runProgram(pgDump.path, args, { ...common, output });
   } else {
     // Into a pipe, the custom format would lose the offsets that a parallel restore needs.
