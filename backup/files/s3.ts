@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { createHash } from "node:crypto";
 import { posix } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import * as s3 from "@aws-sdk/client-s3";
@@ -31,7 +32,7 @@ export class S3Bucket implements Bucket {
       forcePathStyle: options.s3_force_path,
       maxAttempts: ATTEMPTS,
       requestHandler: { connectionTimeout: 30_000, socketTimeout: 120_000 },
-      // Many services other than AWS refuse the newer checksums; the signature covers the body.
+      // Many services other than AWS refuse the newer checksums, so uploads carry Content-MD5.
       requestChecksumCalculation: "WHEN_REQUIRED",
       responseChecksumValidation: "WHEN_REQUIRED",
     });
@@ -84,7 +85,7 @@ export class S3Bucket implements Bucket {
     return this.#attempt("upload to", key, async () => {
       if (size > MIN_PART_BYTES) return await this.#uploadParts(path, key, size);
       const Body = await readRange(path, 0, Buffer.alloc(size));
-      const put = new s3.PutObjectCommand({ ...this.#object(key), Body });
+      const put = new s3.PutObjectCommand({ ...this.#object(key), ...withDigest(Body) });
       confirm(await this.#client.send(put, this.#request));
     });
   }
@@ -134,9 +135,10 @@ export class S3Bucket implements Bucket {
         for (let index; (index = next++) * partBytes < size;) {
           const start = index * partBytes;
           const Body = await readRange(path, start, buffer.subarray(0, size - start));
-          const part = new s3.UploadPartCommand({ ...upload, PartNumber: index + 1, Body });
+          const PartNumber = index + 1;
+          const part = new s3.UploadPartCommand({ ...upload, PartNumber, ...withDigest(Body) });
           const ETag = confirm(await this.#client.send(part, this.#request));
-          Parts[index] = { ETag, PartNumber: index + 1 };
+          Parts[index] = { ETag, PartNumber };
         }
       } finally {
         next = Infinity;
@@ -170,6 +172,11 @@ export class S3Bucket implements Bucket {
     if (this.#request.abortSignal.aborted) return this.#request.abortSignal.reason;
     return failure("S3_FAILED", `Cannot ${action} ${this.locate(key)}: ${causeOf(error)}.`, error);
   }
+}
+
+/** S3 refuses a body that does not match, and a bucket with Object Lock one that has no digest. */
+function withDigest(Body: Buffer): { Body: Buffer; ContentMD5: string } {
+  return { Body, ContentMD5: createHash("md5").update(Body).digest("base64") };
 }
 
 /** Any web server can answer 200, and the local file may be removed on the strength of it. */

@@ -13,6 +13,9 @@ for (const name of ["createCipheriv", "createDecipheriv"]) {
       : original(algorithm, key, ...rest);
 }
 
+export const refusal = (status, code) =>
+  new Response(`<Error><Code>${code}</Code><Message>${code}</Message></Error>`, { status });
+
 /**
  * A real S3 server on loopback, behind a proxy that records requests and gives listings three keys
  * to a page. `intercept(request, forward)` may answer in the server's place.
@@ -43,6 +46,9 @@ export async function startS3() {
     const { method } = request;
     const headers = [...request.headers].filter(([name]) => name !== "expect");
     const body = /GET|HEAD/.test(method) ? undefined : await request.bytes();
+    // As in a bucket with Object Lock.
+    const digest = method === "PUT" && crypto.createHash("md5").update(body).digest("base64");
+    if (digest && request.headers.get("content-md5") !== digest) return refusal(400, "BadDigest");
     const forward = () => fetch(origin + url.pathname + url.search, { method, headers, body });
     return await s3.intercept?.(request, forward) ?? forward();
   });

@@ -7,7 +7,7 @@ import {
   tempDirectory,
   waitFor,
 } from "../support/mod.ts";
-import { startS3 } from "./s3_server.ts";
+import { refusal, startS3 } from "./s3_server.ts";
 import * as t from "./support.ts";
 
 let cluster, original;
@@ -23,9 +23,6 @@ Deno.test.beforeAll(async () => {
 });
 
 Deno.test.afterAll(() => cluster[Symbol.asyncDispose]());
-
-const refusal = (status, code) =>
-  new Response(`<Error><Code>${code}</Code><Message>${code}</Message></Error>`, { status });
 
 Deno.test("After the local directory is gone, a backup lists, verifies and restores from S3", async () => {
   await using temp = await tempDirectory();
