@@ -45,7 +45,8 @@ export async function pauseReplay(run: Run): Promise<AsyncDisposable | undefined
       if (!waited) log.info("Waiting to pause replay: an AccessExclusiveLock is held");
       waited = true;
     } else if (now!.state === "paused") {
-      log.info(pause ? "Paused replay" : "Replay was paused already, and will stay so");
+      if (pause) log.info("Paused replay");
+      else log.warn("Replay was paused already and will stay so: the dumps may hold old data.");
       return cleanup.move();
     } else if (now!.state === "not paused") {
       await resume();
@@ -100,8 +101,10 @@ async function startGuard({ programs, session, log }: Run): Promise<Guard | unde
   });
   if (!psql) return undefined;
   const { args, env } = connectionArguments(session.parameters);
+  // It connects anew, because a timeout or a firewall may end a session that idles for hours.
+  const commands = ["--command=\\connect", "--command=select pg_wal_replay_resume()"];
   const child = new Deno.Command(psql.path, {
-    args: ["--no-psqlrc", "--file=-", "--command=select pg_wal_replay_resume()", ...args],
+    args: ["--no-psqlrc", "--file=-", ...commands, ...args],
     env,
     stdin: "piped",
     stdout: "null",

@@ -36,7 +36,8 @@ async function heldBackup(directory) {
       for _ in $(seq 1200); do [ -e "$here/go" ] || [ ! -d "$here" ] && break; sleep 0.05; done
       [ -e "$here/go" ] && [ ! -s "$here/go" ] || exit 1`,
   });
-  const child = t.commandsFor(standby, join(directory, "out")).spawn("backup", "app", "-B", bin);
+  const child = t.commandsFor(standby, join(directory, "out"), { PGAPPNAME: "held" })
+    .spawn("backup", "app", "--dump-only", "-B", bin);
   await waitFor(() => existsSync(join(bin, "started")));
   return { ...child, proceed: (fault = "") => Deno.writeTextFile(join(bin, "go"), fault) };
 }
@@ -45,7 +46,15 @@ const ENDINGS = {
   success: (backup) => backup.proceed().then(() => t.succeeds(backup.finished)),
   failure: (backup) => backup.proceed("fail").then(() => t.fails(backup.finished, /exited with 1/)),
   SIGTERM: (backup) => (backup.kill("SIGTERM"), t.fails(backup.finished, /Stopped by a signal/)),
-  SIGKILL: (backup) => (backup.kill("SIGKILL"), waitFor(async () => !await paused())),
+  async "SIGKILL, even if the server has ended every idle session"(backup) {
+    const sessions = () =>
+      standby.sql`select pid from pg_stat_activity where application_name = 'held'`;
+    await waitFor(async () => (await sessions()).length === 2);
+    for (const { pid } of await sessions()) await standby.sql`select pg_terminate_backend(${pid})`;
+    await waitFor(async () => (await sessions()).length === 0);
+    backup.kill("SIGKILL");
+    await waitFor(async () => !await paused());
+  },
 };
 for (const [ending, end] of Object.entries(ENDINGS)) {
   Deno.test(`Replay is paused during the dump, and resumed after ${ending}`, async () => {
@@ -59,10 +68,11 @@ for (const [ending, end] of Object.entries(ENDINGS)) {
   });
 }
 
-Deno.test("A replay that someone else paused stays paused", async () => {
+Deno.test("A replay that someone else paused stays paused, with a warning", async () => {
   await using temp = await tempDirectory();
   await standby.sql`select pg_wal_replay_pause()`;
-  await t.succeeds(t.commandsFor(standby, temp.path).backup("app", "--dump-only"));
+  const { backup } = t.commandsFor(standby, temp.path);
+  assert.match((await t.succeeds(backup("app", "-q"))).stderr, /^\S+ \S+ WARN: .*old data\.\n$/);
   assert.equal(await paused(), true);
   await standby.sql`select pg_wal_replay_resume()`;
 });
