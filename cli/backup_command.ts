@@ -20,6 +20,7 @@ import { stopSignal } from "./stop_signal.ts";
 export interface BackupCommand {
   readonly usage: string;
   readonly flags: readonly Flag[];
+  readonly restoring?: boolean;
   run(invocation: Invocation): Promise<number>;
 }
 
@@ -75,7 +76,8 @@ export async function runBackupCommand(args: string[], command: BackupCommand): 
           : await readConfig(path, terminal.log);
         json = line.options.json ?? file.global.json ?? false;
         const environment = Deno.env.toObject();
-        return configure({ file, flags: { ...line.options, ...more }, environment });
+        const { restoring } = command;
+        return configure({ file, flags: { ...line.options, ...more }, environment, restoring });
       },
     });
   } catch (error) {

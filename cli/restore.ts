@@ -16,6 +16,7 @@ export function run(args: string[]): Promise<number> {
       { usage: "-j, --jobs N", help: "Sessions that load the data (1)", key: "jobs" },
       ...flagsFor(["host", "port", "user", "dbname", ...READING_KEYS]),
     ],
+    restoring: true,
     run: restore,
   });
 }

@@ -29,6 +29,8 @@ export interface ConfigurationSources {
   readonly defaults?: Partial<Options>;
   /** Replaces whatever the other sources say about the server. */
   readonly server?: ConnectionParameters;
+  /** The server will be written to, so the sources must not disagree on which it is. */
+  readonly restoring?: boolean;
 }
 
 export function configure(sources: ConfigurationSources): Configuration {
@@ -36,6 +38,9 @@ export function configure(sources: ConfigurationSources): Configuration {
   const builtIn = Object.fromEntries(KEY_NAMES.map((name) => [name, KEYS[name].fallback]));
   const given = { ...builtIn as Options, ...sources.defaults, ...file.global, ...flags };
   const options = { ...given, cipher_pass: given.cipher_pass ?? passphrase(given, environment) };
+  for (const name of options.include_dbs) refuseConnectionString("A database's name", name);
+  refuseConnectionString("The host", options.host ?? "");
+  if (sources.restoring) refuseContestedServer(sources);
   const named = sources.server ?? serverOf(file.global, flags, environment);
   // Spelled out, so that pg_dump cannot settle on another server than our own connection does.
   const { host = "", port = "" } = withDefaults(named, environment);
@@ -56,6 +61,42 @@ export function invalidOption(message: string): HowdahError {
   return new HowdahError("INVALID_OPTION", message);
 }
 
+/** pg_dump takes a URL for a name. We would go to another server, and put its password in the log. */
+export function refuseConnectionString(what: string, text: string): void {
+  if (!/^postgres(ql)?:\/\/|(^|\s)password\s*=/.test(text)) return;
+  throw invalidOption(`${what} cannot be a connection string: give that with -d or DATABASE_URL.`);
+}
+
+/** `host:port`. */
+export function addressOf({ host, hostaddr, port }: ConnectionParameters): string {
+  return `${hostaddr ?? host}:${port}`;
+}
+
+/**
+ * A configuration file names the server that is backed up, and it wins over the environment. That
+ * must not settle where a restore goes, so this throws if the two differ and no flag decides.
+ */
+function refuseContestedServer({ file, flags, environment }: ConfigurationSources): void {
+  const resolved = (options: Partial<Options>): ConnectionParameters =>
+    withDefaults(serverOf(options, flags, environment), environment);
+  const [chosen, other] = [resolved(file.global), resolved({})];
+  const byUrl = !namesServer(parametersOf(flags), environment) &&
+    (environment.DATABASE_URL || environment.DATABASE_URL_FILE);
+  const contested = (keyword: string): boolean =>
+    chosen[keyword] !== other[keyword] &&
+    Boolean(byUrl || environment.PGSERVICE || environment[`PG${keyword.toUpperCase()}`]);
+  if (!contested("host") && !contested("port")) return;
+  throw invalidOption(
+    `The configuration file names the server ${addressOf(chosen)}, and the environment ` +
+      `${addressOf(other)}: choose with -h and -p, or remove one of them.`,
+  );
+}
+
+function namesServer(given: ConnectionParameters, environment: Environment): boolean {
+  return ["host", "hostaddr", "port", "service"]
+    .some((keyword) => given[keyword] || environment[`PG${keyword.toUpperCase()}`]);
+}
+
 function passphrase(options: Options, environment: Environment): string | undefined {
   if (options.encrypt && options.cipher_public_key) return undefined;
   return readSettings({ PGBK_CIPHER_PASS: secret() }, environment).PGBK_CIPHER_PASS;
@@ -70,9 +111,7 @@ function serverOf(
   const given = { ...inFile, ...parametersOf(flags) };
   const dbname = environment.PGDATABASE || "postgres";
   // DATABASE_URL is one whole: its password must not travel to a server that was named elsewhere.
-  const named = ["host", "hostaddr", "port", "service"]
-    .some((keyword) => given[keyword] || environment[`PG${keyword.toUpperCase()}`]);
-  const url = named
+  const url = namesServer(given, environment)
     ? undefined
     : readSettings({ DATABASE_URL: secret() }, environment).DATABASE_URL;
   if (url === undefined) return given.service ? given : { dbname, ...given };

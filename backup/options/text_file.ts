@@ -44,13 +44,16 @@ export function decodeText(bytes: Uint8Array, onGuess?: (line: number) => void):
   const latin1 = new TextDecoder("windows-1252");
   // DOS editors end a file with Ctrl-Z.
   const lines = raw.slice(0, raw.endsWith("\x1a") ? -1 : undefined).split(/\r\r?\n?|\n/);
-  // Line by line, since one stray byte says nothing about the rest. Joined files have several marks.
+  // Files that were joined have several marks.
   return lines.map((line, index) => {
     if (wide) return line.replace(/^\ufeff+/, "");
-    const content = Buffer.from(line.replace(/^(\xef\xbb\xbf)+/, ""), "latin1");
-    if (isUtf8(content)) return content.toString();
-    if (!/^\s*[#;]/.test(line)) onGuess?.(index + 1);
-    return latin1.decode(content);
+    const content = line.replace(/^(\xef\xbb\xbf)+/, "");
+    if (!isUtf8(Buffer.from(content, "latin1")) && !/^\s*[#;]/.test(content)) onGuess?.(index + 1);
+    // One stray byte says nothing about the other characters.
+    return content.replace(/[\x80-\xff]+/g, (run) => {
+      const bytes = Buffer.from(run, "latin1");
+      return isUtf8(bytes) ? bytes.toString() : latin1.decode(bytes);
+    });
   }).join("\n");
 }
 

@@ -147,6 +147,10 @@ export function ageKey(prefix: string): Value<string | undefined> {
     accepts: `an age key that starts with ${prefix}`,
     fallback: undefined,
     secret: true,
-    parse: (given) => given.startsWith(prefix) ? given : undefined,
+    parse(given): string | undefined {
+      // The file that age-keygen writes has comments above the key.
+      const key = given.replace(/^#.*/gm, "").trim();
+      return key.startsWith(prefix) ? key : undefined;
+    },
   };
 }

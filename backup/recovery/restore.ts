@@ -6,7 +6,12 @@ import { loadCipher } from "../files/cipher.ts";
 import { collect, decoded } from "../files/decode.ts";
 import { databaseOf, isServerStem, stemOf } from "../files/names.ts";
 import { type BackupSet, mainKey } from "../files/sets.ts";
-import { type Configuration, invalidOption } from "../options/configuration.ts";
+import {
+  addressOf,
+  type Configuration,
+  invalidOption,
+  refuseConnectionString,
+} from "../options/configuration.ts";
 import { programsFor, type Session } from "../server.ts";
 import { loadSet, runScript } from "./load.ts";
 import { type LocalSet, payloadsOf, type Recovery } from "./local_set.ts";
@@ -55,7 +60,7 @@ export async function restoreBackup(
   await using globals = request.globals ? await fetchGlobals(source, chosen, recovery) : undefined;
   try {
     const createdRoles = globals ? await restoreGlobals(globals, work.admin, recovery) : [];
-    log.info(`Restoring into ${JSON.stringify(to)}`);
+    log.info(`Restoring into ${JSON.stringify(to)} on ${addressOf(server)}`);
     await loadSet(set, work, request.jobs ?? 1, recovery);
     signal.throwIfAborted();
     await work.promote(to, replace);
@@ -72,6 +77,7 @@ export async function restoreBackup(
 
 /** PostgreSQL would cut a long name short, and so replace another database than the one meant. */
 export function checkTargetName(name: string): void {
+  refuseConnectionString("The name to restore to", name);
   if (name === "" || Buffer.byteLength(name) > 63 || name.includes("\0")) {
     throw invalidOption("The name to restore to must have 1 to 63 bytes, and no NUL.");
   }

@@ -34,6 +34,9 @@ export async function reserveWorkDatabase(
     );
   try {
     if (admin.standby) throw failure("RESTORE_FAILED", "A standby cannot take a restore.");
+    // The settings of the database that we came in by must not bar the final rename, or the drop.
+    await admin.sql`set default_transaction_read_only = off`;
+    await admin.sql`set statement_timeout = 0`;
     const abandoned = await admin.sql<{ datname: string }[]>`
       select datname from pg_database d
       where datname ~ ${WORK_DATABASE.source} and pg_has_role(datdba, 'usage')

@@ -78,17 +78,18 @@ Deno.test("A file reads the same in other encodings and with other line ends", (
   for (const bytes of forms) assert.deepEqual(read(decodeText(bytes)), read(text));
 });
 
-Deno.test("A line that is not UTF-8 is reported, and spoils no other", () => {
+Deno.test("A line that is not UTF-8 is reported, and spoils no other text", () => {
   const guessed = [];
   const bytes = Buffer.concat([
     Buffer.from("# \xe9\nuser = \xe9\n", "latin1"),
-    Buffer.from("host = é"),
+    Buffer.from("host = é # "),
+    Buffer.from([0xe9]),
   ]);
   assert.deepEqual(read(decodeText(bytes, (line) => guessed.push(line))).global, {
     user: "é",
     host: "é",
   });
-  assert.deepEqual(guessed, [2]);
+  assert.deepEqual(guessed, [2, 3]);
 });
 
 Deno.test("A bad line is named with the nearest valid spelling, and no secret is quoted", () => {
@@ -144,9 +145,13 @@ Deno.test("Flags cluster, interleave with names and end at --, as pg_back's do",
     encrypt: false,
     s3_tls: false,
   });
+  assert.deepEqual(flags("-m -1").options, { backup_file_mode: null });
   assert.deepEqual(flags("-T 60 -T5").options, { pause_timeout: 5 });
   assert.deepEqual(flags("-T app"), { ...flags("-t app") });
   assert.deepEqual(flags("--no-encrypt --encrypt").options, { encrypt: false });
+  assert.throws(() => flags("-Z 10"), /--compress must be a level from -1 to 9/);
+  assert.throws(() => flags("--upload azure"), /not "azure"/);
+  assert.throws(() => flags("--sftp-host a"), /--sftp-host is for a store that Howdah does not/);
   assert.throws(() => flags("-P "), /--purge-older-than needs a value/);
   assert.deepEqual(flags("--pre-backup-hook=").options, { pre_backup_hook: [] });
 });
@@ -190,6 +195,44 @@ Deno.test("The server comes from the options, then PG variables, then DATABASE_U
     port: "3",
     dbname: "x",
   });
+});
+
+Deno.test("A restore refuses a file and an environment that name different servers", () => {
+  const restoring = (text, line, environment) =>
+    configure({
+      file: read(text),
+      flags: line ? flags(line).options : {},
+      environment,
+      restoring: true,
+    }).server;
+  const DATABASE_URL = "postgres://u:secret@new.invalid/postgres";
+  const contests = [
+    ["host = old.invalid", "", { DATABASE_URL }],
+    ["host = new.invalid\nport = 2", "", { DATABASE_URL }],
+    ["dbname = host=old.invalid", "", { PGHOST: "new.invalid" }],
+    ["host = old.invalid", "-p 5432", { PGHOST: "new.invalid" }],
+  ];
+  for (const contest of contests) {
+    assert.throws(() => restoring(...contest), /and the environment new.invalid:5432: choose/);
+  }
+  const agreements = [
+    ["host = old.invalid", "-h new.invalid", { DATABASE_URL }],
+    ["host = new.invalid", "", { DATABASE_URL }],
+    ["host = new.invalid", "", { PGPORT: "2" }],
+    ["jobs = 2", "", { DATABASE_URL }],
+  ];
+  for (const agreement of agreements) assert.equal(restoring(...agreement).host, "new.invalid");
+});
+
+Deno.test("A connection string in place of a name or host is refused, and not quoted", () => {
+  const cases = [
+    ["include_dbs = postgres://u:hunter2@db.invalid/app", ""],
+    ["include_dbs = user=u password=hunter2", ""],
+    ["", "-h postgresql://u:hunter2@db.invalid"],
+  ];
+  for (const [text, line] of cases) {
+    assert.throws(() => configured(text, line), /^(?!.*hunter2).*cannot be a connection string/);
+  }
 });
 
 Deno.test("The default configuration shows every key, and sets only defaults when uncommented", () => {
@@ -350,10 +393,9 @@ Deno.test("A bad flag or line stops the command before any hook, file or connect
       /Unknown flag --jbos \(did you mean --jobs\?\); --help lists the flags\.\n$/,
       2,
     ],
-    [["-Z", "10"], /--compress must be a level from -1 to 9/],
+    [["postgres://u:hunter2@127.0.0.1/app"], /^(?!.*hunter2).*cannot be a connection string/],
     [["-c", config], /config, line 3: unknown key "formta" \(did you mean format\?\)/],
     [["-c", `${config}.missing`], /config\.missing cannot be read: No such file/],
-    [["--upload", "azure"], /not "azure"/],
     [["--upload", "s3"], /S3 needs a bucket/],
     [["--encrypt"], /Encryption needs/],
     [["--encrypt", "--cipher-public-key", "age1nope"], /not a valid age key/],

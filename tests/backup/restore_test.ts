@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { basename, join } from "node:path";
 import { connect } from "../../postgres/mod.ts";
-import { createDatabase, startCluster, tempDirectory, waitFor } from "../support/mod.ts";
+import { createDatabase, freePort, startCluster, tempDirectory, waitFor } from "../support/mod.ts";
 import * as t from "./support.ts";
 
 let cluster, original;
@@ -126,9 +126,8 @@ Deno.test("Files laid out as pg_back leaves them verify and restore after a move
   const { restore } = t.commandsFor(cluster, temp.path);
   for (const name of [directory, `${plain}.age`]) {
     const to = t.uniqueName();
-    await t.succeeds(
-      restore(join(temp.path, name), "--to", to, "--cipher-private-key", keys.privateKey),
-    );
+    const key = ["--cipher-private-key", await Deno.readTextFile(keys.path)];
+    await t.succeeds(restore(join(temp.path, name), "--to", to, "-j", "2", ...key));
     assert.deepEqual(await t.contentOf(cluster, to), original);
   }
 });
@@ -138,8 +137,7 @@ Deno.test("A dump under any name restores, and so does one that zstd packed by i
   const options = { cwd: temp.path, env: t.environmentFor(cluster) };
   await t.tool("pg_dump", ["-Fc", "-Z0", "-f", "mine", "app"], options);
   await t.tool("zstd", ["mine"], options);
-  const { restore } = t.commandsFor(cluster, temp.path);
-  await t.succeeds(restore(join(temp.path, "mine.zst"), "--to", "renamed"));
+  await t.restoreHere(cluster, { path: join(temp.path, "mine.zst"), to: "renamed" });
   assert.deepEqual(await t.contentOf(cluster, "renamed"), original);
 });
 
@@ -150,10 +148,27 @@ Deno.test("An existing database is refused, and --replace swaps it despite its c
   const before = await t.databasesOf(cluster);
   await t.fails(b.restore(b.path, "--to", "live"), /"live" exists already: .*--replace/);
   await t.fails(b.restore(b.path, "--to", `live${" ".repeat(60)}`, "--replace"), /1 to 63 bytes/);
+  await t.fails(b.restore(b.path, "--to", cluster.url), /^(?!.*:\/\/).*cannot be a connection/);
+  const config = join(b.path, "config");
+  await Deno.writeTextFile(config, `port = ${freePort()}`);
+  await t.fails(b.restore(b.path, "--to", "live", "--replace", "-c", config), /choose with -h/);
   await live.sql`select from present`;
   await t.succeeds(b.restore(b.path, "--to", "live", "--replace", "-d", "live"));
   assert.deepEqual(await t.contentOf(cluster, "live"), original);
   assert.deepEqual(await t.databasesOf(cluster), before);
+});
+
+Deno.test("A role that may only create databases restores its own, coming in by a read-only one", async () => {
+  await using temp = await tempDirectory();
+  await cluster.sql`create role maker login createdb password 'maker'`;
+  const setup = `alter database own owner to maker; set role maker; ${t.SAMPLE}
+    alter database own set default_transaction_read_only = on`;
+  await using _own = await createDatabase(setup, { name: "own", cluster });
+  const env = { PGUSER: "maker", PGPASSWORD: "maker", PGDATABASE: "own" };
+  const { backup, restore } = t.commandsFor(cluster, temp.path, env);
+  await t.succeeds(backup("own", "--dump-only"));
+  await t.succeeds(restore(temp.path, "--to", "own_copy"));
+  assert.deepEqual(await t.contentOf(cluster, "own_copy"), await t.contentOf(cluster, "own"));
 });
 
 Deno.test("A restore that fails, is stopped or is killed leaves the target as it was", async () => {
@@ -229,7 +244,8 @@ Deno.test("A lost server comes back from the files alone, and keeps its own supe
   assert.deepEqual(await t.databasesOf(fresh), ["postgres"]);
 
   const { stdout } = await t.succeeds(restore(temp.path, "--to", "app", "--globals", "--json"));
-  assert.deepEqual(JSON.parse(stdout).createdRoles, ["Zoë", "staff"]);
+  const created = JSON.parse(stdout).createdRoles;
+  assert.deepEqual(created.filter((role) => role !== "maker"), ["Zoë", "staff"]);
   assert.match(basename(JSON.parse(stdout).source), /^app_.*\.dump$/);
   assert.deepEqual(await t.contentOf(fresh, "app"), original);
   await using zoe = connect({ ...fresh.parameters, user: "Zoë", password: "her-secret" });

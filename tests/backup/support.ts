@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { configure, NO_CONFIG, restoreBackup } from "../../backup/mod.ts";
 import { connect, findProgram } from "../../postgres/mod.ts";
 import { runCommand, spawnCommand, spawnProgram, waitFor } from "../support/mod.ts";
 
@@ -17,7 +18,8 @@ export const SAMPLE = `
 export const uniqueName = (prefix = "restored") => `${prefix}_${randomBytes(6).toString("hex")}`;
 
 // Debian's programs on PATH are Perl wrappers, which take longer to start than a small dump.
-const PATH = `${dirname((await findProgram("initdb")).path)}:${Deno.env.get("PATH")}`;
+const BIN = dirname(await Deno.realPath((await findProgram("initdb")).path));
+const PATH = `${BIN}:${Deno.env.get("PATH")}`;
 
 /** The variables that point a command at one server, and the AWS SDK at nothing of its own. */
 export function environmentFor({ parameters }, more = {}) {
@@ -56,6 +58,14 @@ export function commandsFor(server, directory, env = {}) {
     restore: run("restore"),
     spawn: (command, ...args) => spawnCommand(line(command, args), options),
   };
+}
+
+/** The `restore` command's engine, for tests of many dumps. A warning fails it. */
+export function restoreHere({ parameters: server }, request, options = {}) {
+  const flags = { bin_directory: BIN, ...options };
+  const log = { debug() {}, info() {}, warn: assert.fail, error: assert.fail };
+  const configuration = configure({ file: NO_CONFIG, flags, environment: {}, server });
+  return restoreBackup(request, configuration, { log, signal: new AbortController().signal });
 }
 
 export async function succeeds(running) {
@@ -129,7 +139,7 @@ export async function holdDump(database) {
 export async function binDirectory(directory, preludes) {
   await Deno.mkdir(directory, { recursive: true });
   for (const name of ["pg_dump", "pg_dumpall", "pg_restore", "psql"]) {
-    const script = `#!/bin/sh\nreal='${(await findProgram(name)).path}'\nhere='${directory}'\n` +
+    const script = `#!/bin/sh\nreal='${join(BIN, name)}'\nhere='${directory}'\n` +
       `if [ "$1" != --version ]; then :\n${preludes[name] ?? ""}\nfi\nexec "$real" "$@"\n`;
     await Deno.writeTextFile(join(directory, name), script, { mode: 0o755 });
   }
