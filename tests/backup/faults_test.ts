@@ -94,7 +94,10 @@ Deno.test("-j dumps another database while one is held up", async () => {
 
 for (const flags of ["-Fc", "-Fp", "-Zzstd"]) {
   Deno.test(`A write that finds no space (${flags}) fails the run and leaves nothing`, async () => {
-    await using s = await scene();
+    // Enough for the write to fail while zstd's threads still hold frames.
+    const bulk =
+      "create table bulk as select repeat(md5(n::text), 30) from generate_series(1, 8000) n";
+    await using s = await scene(`${t.SAMPLE} ${bulk}`);
     // A tiny file system of this process's own. Where there can be none, a limit on file size.
     const isolated = await Promise.try(() => spawnProgram("unshare", ["-rm", "true"]).finished)
       .then(({ code }) => code === 0, () => false);

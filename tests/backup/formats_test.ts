@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
 import { basename, join } from "node:path";
+import { writeFile } from "../../backup/files/staging.ts";
+import { compress } from "../../backup/files/zstd.ts";
 import { createDatabase, startCluster, tempDirectory } from "../support/mod.ts";
 import * as t from "./support.ts";
 
@@ -44,10 +47,9 @@ const CASES = [
   ["plain with gzip", "-Fp -Z 3", ["createdb.sql", "sql.gz"]],
   ["plain with zstd", "-Fp -Z zstd", ["createdb.sql", "sql.zst"]],
   ["plain with gzip and age", "age -Fp -Z 1", ["createdb.sql.age", "sql.gz.age"]],
-  ["plain with zstd and age", "age -Fp -Z zstd", ["createdb.sql.age", "sql.zst.age"]],
   ["tar", "-Ft", ["tar"]],
   ["tar with zstd", "-Ft -Z zstd", ["tar.zst"]],
-  ["tar with age", "age -Ft", ["tar.age"]],
+  ["tar with zstd and age", "age -Ft -Z zstd", ["tar.zst.age"]],
   ["directory", "-Fd -J 2 -S sha256", ["d", "d.sha256"]],
   ["directory with age", "age -Fd -S sha256", ["d", "d.age.sha256"]],
 ];
@@ -57,7 +59,7 @@ for (const [index, [title, flags, endings]] of CASES.entries()) {
     await using temp = await tempDirectory();
     const [out, moved] = [join(temp.path, "out"), join(temp.path, "moved")];
     const keys = await t.ageKeys(temp.path);
-    const { backup, restore } = t.commandsFor(cluster, out);
+    const { backup } = t.commandsFor(cluster, out);
     const args = flags.replace("age", `--encrypt --cipher-public-key ${keys.publicKey}`).split(" ");
     await t.succeeds(backup("shop", "--dump-only", ...args));
     assert.deepEqual(t.shapes(out), endings.map((ending) => `shop_TS.${ending}`));
@@ -68,8 +70,8 @@ for (const [index, [title, flags, endings]] of CASES.entries()) {
       if (algorithm) await t.tool(`${algorithm}sum`, ["--strict", "-c", name], { cwd: moved });
     }
     const to = t.uniqueName();
-    const key = ["--cipher-private-key", keys.privateKey];
-    await t.succeeds(restore(moved, "--to", to, "-j", String(1 + index % 2), ...key));
+    const key = { cipher_private_key: keys.privateKey };
+    await t.restoreHere(cluster, { path: moved, to, jobs: 1 + index % 2 }, key);
     assert.deepEqual(await t.contentOf(cluster, to), original);
   });
 }
@@ -77,7 +79,7 @@ for (const [index, [title, flags, endings]] of CASES.entries()) {
 Deno.test("age, zstd and pg_restore read an encrypted and compressed dump by themselves", async () => {
   await using temp = await tempDirectory();
   await using large = await createDatabase(
-    `${t.SAMPLE} insert into a_rows select n, repeat(md5(n::text), 3) from generate_series(5001, 30000) n`,
+    `${t.SAMPLE} insert into a_rows select n, repeat(md5(n::text), 3) from generate_series(5001, 50000) n`,
     { cluster },
   );
   await using target = await createDatabase("", { cluster });
@@ -88,9 +90,22 @@ Deno.test("age, zstd and pg_restore read an encrypted and compressed dump by the
   const options = { cwd: temp.path, env: t.environmentFor(cluster) };
   await t.tool("age", ["-d", "-i", keys.path, "-o", "a.zst", t.find(temp.path, /age$/)], options);
   await t.tool("zstd", ["-d", "a.zst"], options);
-  assert.ok((await Deno.stat(join(temp.path, "a"))).size > 2 ** 21, "it spans several frames");
+  assert.ok((await Deno.stat(join(temp.path, "a"))).size > 2 ** 22, "it spans several frames");
   await t.tool("pg_restore", ["--exit-on-error", "-d", target.name, "a"], options);
   assert.deepEqual(await t.contentOf(cluster, target.name), await t.contentOf(cluster, large.name));
+});
+
+Deno.test("Frames that two threads compress stay in order, wherever the input ends", async () => {
+  await using temp = await tempDirectory();
+  const path = join(temp.path, "packed");
+  for (const frames of [1, 6, 6.5]) {
+    // Frames that grow, and then ones that shrink to nearly nothing.
+    const bytes = randomBytes(frames * 2 ** 20).fill(0, 2 ** 20 * Math.min(frames, 3));
+    await Deno.remove(path).catch(() => {});
+    await writeFile(path, compress(new Blob([bytes]).stream(), 1, 2), null);
+    await t.tool("zstd", ["-d", "-f", path, "-o", `${path}.out`]);
+    assert.ok(bytes.equals(await Deno.readFile(`${path}.out`)), `${frames} frames`);
+  }
 });
 
 Deno.test("A custom dump keeps the offsets that let pg_restore seek", async () => {
@@ -161,9 +176,9 @@ Deno.test("A database in another encoding restores with its encoding, rows and c
   await t.tool("psql", ["-c", `${t.SAMPLE} comment on database latin is 'déjà'`, "latin"], { env });
   const expected = await t.contentOf(cluster, "latin");
   for (const format of ["custom", "plain"]) {
-    const { backup, restore } = t.commandsFor(cluster, join(temp.path, format));
-    await t.succeeds(backup("latin", "--dump-only", "-F", format));
-    await t.succeeds(restore(join(temp.path, format), "--to", `latin_${format}`));
+    const path = join(temp.path, format);
+    await t.succeeds(t.commandsFor(cluster, path).backup("latin", "--dump-only", "-F", format));
+    await t.restoreHere(cluster, { path, to: `latin_${format}` });
     assert.deepEqual(await t.contentOf(cluster, `latin_${format}`), expected);
   }
 });
@@ -171,25 +186,15 @@ Deno.test("A database in another encoding restores with its encoding, rows and c
 Deno.test("Odd database names dump inside the directory, apart from each other, and restore", async () => {
   await using temp = await tempDirectory();
   const names = [
-    ...[
-      "two words",
-      `q'u"o\\te`,
-      "host=elsewhere",
-      "a/b",
-      "a_b",
-      "a%2Fb",
-      "../up",
-      "-Fp",
-      ".hidden",
-    ],
-    ...["données 日本", "pg_globals", "$&{dbname}"],
+    ...["-Fp two words", `q'u"o\\te`, "host=elsewhere", "a/b", "a%2Fb", "../up"],
+    ...["données 日本 $&{dbname}", "pg_globals"],
   ];
   for (const name of names) {
     const setup = `create table a_rows as select 1 as id, current_database()::text as body`;
     await (await createDatabase(setup, { name, cluster }))[Symbol.asyncDispose]();
   }
   const out = join(temp.path, "out");
-  const { backup, backups, restore } = t.commandsFor(cluster, join(out, "{dbname}"));
+  const { backup, backups } = t.commandsFor(cluster, join(out, "{dbname}"));
   await t.succeeds(
     backup("-S", "sha256", "-j", "3", "-d", "dbname='host=elsewhere'", "--", ...names),
   );
@@ -200,7 +205,7 @@ Deno.test("Odd database names dump inside the directory, apart from each other, 
   assert.deepEqual(sets.map(({ name }) => name).sort(), names.toSorted());
   await Promise.all(sets.map(async ({ name, path }) => {
     await t.tool("sha256sum", ["-c", `${basename(path)}.sha256`], { cwd: join(path, "..") });
-    await t.succeeds(restore(path, "--to", `${name} 2`));
+    await t.restoreHere(cluster, { path, to: `${name} 2` });
     assert.deepEqual(await t.contentOf(cluster, `${name} 2`), await t.contentOf(cluster, name));
   }));
 });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { ROOT, runCommand, spawnProgram } from "../support/mod.ts";
-import { createDatabase, startCluster, tempDirectory } from "../support/mod.ts";
+import { createDatabase, startCluster, tempDirectory, waitFor } from "../support/mod.ts";
 import * as t from "./support.ts";
 
 let cluster;
@@ -111,6 +111,37 @@ Deno.test("A section sets its database's options, and a flag wins over it", asyn
   assert.equal((await Deno.stat(t.find(out, /dump$/))).mode & 0o777, 0o640);
   assert.match(stderr, /"app" restores: 1 rows in 1 tables match/);
   assert.match(stderr, /WARN: .*"App_prod" does not exist \(did you mean app_prod\?\)/);
+});
+
+Deno.test("A section has its own role, sessions and retention, and tar warns of a level", async () => {
+  await using temp = await tempDirectory();
+  const [config, out] = [join(temp.path, "pg_back.conf"), join(temp.path, "out")];
+  const passwords = join(temp.path, "pgpass");
+  const { user, password } = cluster.parameters;
+  await Deno.writeTextFile(passwords, `*:*:*:clerk:clerk-secret\n*:*:*:${user}:${password}\n`, {
+    mode: 0o600,
+  });
+  await Deno.writeTextFile(
+    config,
+    `compress_level = 1
+    [app_prod]
+    user = clerk
+    format = directory
+    parallel_backup_jobs = 2
+    keep_monthly = 2
+    [postgres]
+    format = tar`,
+  );
+  await t.plant(out, `app_prod_${t.OLD}.dump`, `postgres_${t.OLD}.dump`);
+  const bin = await t.binDirectory(join(temp.path, "bin"), { pg_dump: `echo "$@" >> "$here/log"` });
+  const { backup } = t.commandsFor(cluster, out, { PGPASSWORD: undefined, PGPASSFILE: passwords });
+  const { stderr } = await t.succeeds(
+    backup("-c", config, "-q", "--dump-only", "-B", bin, "app_prod", "postgres"),
+  );
+  assert.match(stderr, /^\S+ \S+ WARN: "postgres": .* the level is ignored\.\n$/);
+  assert.deepEqual(t.shapes(out), [`app_prod_${t.OLD}.dump`, "app_prod_TS.d", "postgres_TS.tar"]);
+  const calls = textOf(bin, /^log$/).split("\n").filter((line) => line.includes("user='clerk'"));
+  assert.match(calls.join("\n"), /^--jobs=2 --compress=1 --format=directory .*'app_prod'.*$/);
 });
 
 Deno.test("Timestamps are local, and two runs in one second do not overwrite each other", async () => {
@@ -262,7 +293,9 @@ Deno.test("A missing or old pg_dump, or a wrong password, gets one sentence", as
 Deno.test("On a terminal, a line shows each database's progress", async () => {
   await using temp = await tempDirectory();
   const bin = await t.binDirectory(join(temp.path, "bin"), {
-    pg_dump: `"$real" "$@"; exec sleep 1`,
+    pg_dump: `"$real" "$@"
+      for _ in $(seq 1200); do [ -e "$here/seen" ] || [ ! -d "$here" ] && break; sleep 0.05; done
+      exit`,
   });
   const command = [Deno.execPath(), "run", "-A", `${ROOT}/main.ts`, "backup", "--no-config-file"]
     .concat("--dump-only", "-B", bin, "-b", temp.path, "app");
@@ -270,6 +303,8 @@ Deno.test("On a terminal, a line shows each database's progress", async () => {
     ? ["-q", "/dev/null", ...command]
     : ["-qec", command.map((word) => `'${word}'`).join(" "), "/dev/null"];
   const env = t.environmentFor(cluster, { TERM: "xterm" });
-  const { stdout } = await t.succeeds(spawnProgram("script", args, { env }).finished);
-  assert.match(stdout, /\d+ s {2}0\/1 done, dumping app \d+\.\d kB/);
+  await using terminal = spawnProgram("script", args, { env });
+  await waitFor(() => /\d+ s {2}0\/1 done, dumping app \d+\.\d kB/.test(terminal.output()));
+  await t.plant(bin, "seen");
+  await t.succeeds(terminal.finished);
 });
