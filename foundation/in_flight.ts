@@ -1,31 +1,46 @@
 /**
- * Work that has begun and not ended, by a number that is free again once it is deleted.
+ * Work that has begun and not ended, by number.
  *
  * A Map or a Set does not suit entries that come and go with each request: V8 links every table
- * that it outgrows to the next, so one old table keeps all later entries alive until a full
- * collection. Under load that costs a fifth of the throughput and 70 MB.
+ * that it replaces to the next, so one old table keeps all later entries alive until a full
+ * collection.
  */
-export class InFlight<T> {
-  readonly #slots: (T | undefined)[] = [];
-  readonly #free: number[] = [];
+export class InFlight<T extends object> {
+  #entries: Record<number, T> = Object.create(null);
+  #lastId = 0;
+  #size = 0;
 
   get size(): number {
-    return this.#slots.length - this.#free.length;
+    return this.#size;
   }
 
+  /** The number is above 0, and is not given again for a billion entries. */
   add(entry: T): number {
-    const slot = this.#free.pop() ?? this.#slots.length;
-    this.#slots[slot] = entry;
-    return slot;
+    // Kept within V8's small integers.
+    const id = this.#lastId = this.#lastId % 0x3fffffff + 1;
+    this.#entries[id] = entry;
+    this.#size++;
+    return id;
   }
 
-  delete(slot: number): void {
-    if (this.#slots[slot] === undefined) return;
-    this.#slots[slot] = undefined;
-    this.#free.push(slot);
+  has(id: number): boolean {
+    return this.#entries[id] !== undefined;
+  }
+
+  /** Removes an entry that it has, and returns it. */
+  take(id: number): T {
+    const entry = this.#entries[id]!;
+    delete this.#entries[id];
+    this.#size--;
+    return entry;
   }
 
   values(): T[] {
-    return this.#slots.filter((entry) => entry !== undefined);
+    return Object.values(this.#entries);
+  }
+
+  clear(): void {
+    this.#entries = Object.create(null);
+    this.#size = 0;
   }
 }

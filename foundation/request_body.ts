@@ -5,9 +5,10 @@ import { HowdahError, messageOf } from "./error.ts";
 /** Reads a whole body. Throws `BODY_TOO_LARGE` (413) as soon as it is known to pass `limit`. */
 export async function readBody(request: Request, limit: number): Promise<Uint8Array> {
   const declared = request.headers.get("content-length");
-  if (declared !== null && !request.headers.has("transfer-encoding")) {
+  // `has` would make Deno copy every header of the request, which `get` does not.
+  if (declared !== null && request.headers.get("transfer-encoding") === null) {
     if (Number(declared) > limit) throw tooLarge(limit);
-    return new Uint8Array(await request.arrayBuffer());
+    return await request.bytes();
   }
   const chunks: Uint8Array[] = [];
   let size = 0;

@@ -1,11 +1,6 @@
 import { messageOf } from "../foundation/error.ts";
-import {
-  type CallableFunction,
-  type HookEvent,
-  type Reply,
-  timeoutError,
-  waitAtMost,
-} from "../runtime/mod.ts";
+import { waitAtMost } from "../foundation/wait_at_most.ts";
+import { type CallableFunction, type HookEvent, type Reply, timeoutError } from "../runtime/mod.ts";
 
 /** A call's timeout begins once its Worker runs. This much is allowed for getting there. */
 const START_ALLOWANCE_MS = 3000;

@@ -1,4 +1,5 @@
 import { HowdahError } from "../foundation/error.ts";
+import { InFlight } from "../foundation/in_flight.ts";
 import type { Link } from "./link.ts";
 import { Liveness } from "./liveness.ts";
 import { type Reply, replyOf } from "./reply.ts";
@@ -22,7 +23,7 @@ export interface InstanceObserver {
 interface Pending {
   readonly resolve: (reply: Reply) => void;
   readonly reject: (error: HowdahError) => void;
-  readonly timer: ReturnType<typeof setTimeout>;
+  timer?: ReturnType<typeof setTimeout>;
 }
 
 /** One version of a function in one Worker: pairs calls with replies, and times them out. */
@@ -30,9 +31,8 @@ export class Instance {
   readonly #link: Link;
   readonly #timeoutMs: number;
   readonly #observer: InstanceObserver;
-  readonly #pending = new Map<number, Pending>();
+  readonly #pending = new InFlight<Pending>();
   #liveness: Liveness | undefined;
-  #lastId = 0;
   #isRetired = false;
   #endedWith: HowdahError | undefined;
 
@@ -112,11 +112,11 @@ export class Instance {
 
   #request(kind: Kind, head: string, body: string | Uint8Array, limit: number): Promise<Reply> {
     if (this.#endedWith !== undefined) return Promise.reject(this.#endedWith);
-    // Kept within V8's small integers.
-    const id = this.#lastId = (this.#lastId + 1) & 0x3fffffff;
-    this.#link.send(kind, id, head, body);
     return new Promise((resolve, reject) => {
-      this.#pending.set(id, { resolve, reject, timer: setTimeout(this.#timeOut, limit, id) });
+      const pending: Pending = { resolve, reject, timer: undefined };
+      const id = this.#pending.add(pending);
+      pending.timer = setTimeout(this.#timeOut, limit, id);
+      this.#link.send(kind, id, head, body);
     });
   }
 
@@ -141,8 +141,7 @@ export class Instance {
   }
 
   #settle(id: number, outcome: Reply | HowdahError): void {
-    const { resolve, reject, timer } = this.#pending.get(id)!;
-    this.#pending.delete(id);
+    const { resolve, reject, timer } = this.#pending.take(id);
     clearTimeout(timer);
     if (outcome instanceof HowdahError) reject(outcome);
     else resolve(outcome);

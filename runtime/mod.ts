@@ -2,6 +2,7 @@ import type { Registry as Metrics } from "prom-client";
 import type { Feature } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
 import { invalidSetting } from "../foundation/setting.ts";
+import { waitAtMost } from "../foundation/wait_at_most.ts";
 import type { State } from "../postgres/mod.ts";
 import type { DeployedFunction } from "./deployed_function.ts";
 import { Deployer } from "./deployer.ts";
@@ -12,7 +13,6 @@ import { Registry } from "./registry.ts";
 import { createRoutes } from "./routes.ts";
 import { SecretBox } from "./secret_box.ts";
 import { RUNTIME_SETTINGS, type RuntimeSettings } from "./settings.ts";
-import { waitAtMost } from "./wait_at_most.ts";
 import { WarmSet } from "./warm_set.ts";
 
 export { projectIdSchema } from "./deploy_request.ts";
@@ -20,7 +20,7 @@ export { HOOK_EVENTS, type HookEvent } from "./events.ts";
 export { timeoutError } from "./instance.ts";
 export type { Reply } from "./reply.ts";
 export { MAX_BODY_BYTES } from "./sandbox/protocol.ts";
-export { RUNTIME_SETTINGS, waitAtMost };
+export { RUNTIME_SETTINGS };
 
 /** How long the start waits for the stored functions before it goes on without them. */
 const FIRST_READ_MS = 2000;

@@ -1,4 +1,5 @@
 import { HowdahError, messageOf } from "../foundation/error.ts";
+import { waitAtMost } from "../foundation/wait_at_most.ts";
 import type { State } from "../postgres/mod.ts";
 import type { Current } from "./definition.ts";
 import { DeployedFunction, type Surroundings } from "./deployed_function.ts";
@@ -8,7 +9,6 @@ import { Schedules } from "./schedules.ts";
 import { openStore, type WithStore } from "./store/open_store.ts";
 import type { FunctionStore } from "./store/store.ts";
 import { Turns } from "./turns.ts";
-import { waitAtMost } from "./wait_at_most.ts";
 
 const POLL_MS = 2000;
 /** How long something that this replica can serve waits for a database that does not answer. */

@@ -3,8 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import { createLogger, type Logger } from "../foundation/log.ts";
 import type { Environment } from "../foundation/setting.ts";
+import { waitAtMost } from "../foundation/wait_at_most.ts";
 import { isLoopback } from "./addresses.ts";
-import { within } from "./deadline.ts";
 import { type Service, startService } from "./service.ts";
 import { readServerSettings, type ServerSettings } from "./settings.ts";
 
@@ -72,9 +72,9 @@ async function shutDown(
   await sleep(settings.SHUTDOWN_DELAY_MS);
   service.drain();
   const finished = server.shutdown().then(() => true);
-  const drained = await within(settings.SHUTDOWN_TIMEOUT_MS, finished, false);
+  const drained = await waitAtMost(settings.SHUTDOWN_TIMEOUT_MS, finished);
   if (!drained) log.warn("Requests were still in flight when SHUTDOWN_TIMEOUT_MS ran out");
-  const closed = await within(CLOSE_TIMEOUT_MS, service.close().then(() => true), false);
+  const closed = await waitAtMost(CLOSE_TIMEOUT_MS, service.close().then(() => true));
   if (!closed) log.warn("Background work did not end in time");
   log.info("Stopped");
   return drained && closed ? 0 : 1;

@@ -5,13 +5,13 @@ import { createConsole } from "../console/mod.ts";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
+import { waitAtMost } from "../foundation/wait_at_most.ts";
 import { startGraphql } from "../graphql/mod.ts";
 import { startHooks } from "../hooks/mod.ts";
 import { explainConnectionError, isUnavailable, openState } from "../postgres/mod.ts";
 import { startRuntime } from "../runtime/mod.ts";
 import { createAccess } from "./access.ts";
 import { createApp } from "./app.ts";
-import { within } from "./deadline.ts";
 import { registerServerMetrics } from "./metrics.ts";
 import { explainMissingDatabase } from "./no_database.ts";
 import { createOperations } from "./operations.ts";
@@ -76,8 +76,11 @@ export async function startService(
     }
     return await graphql?.readiness();
   }
-  const timelyReadiness = (): Promise<string | undefined> =>
-    within(READINESS_TIMEOUT_MS, readiness().catch(messageOf), "The database does not answer.");
+  async function timelyReadiness(): Promise<string | undefined> {
+    const checking = readiness().catch(messageOf).then((fault) => ({ fault }));
+    const checked = await waitAtMost(READINESS_TIMEOUT_MS, checking);
+    return checked ? checked.fault : "The database does not answer.";
+  }
   mount(createConsole({
     hasDatabase: database !== undefined,
     readiness: timelyReadiness,

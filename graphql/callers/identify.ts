@@ -38,7 +38,7 @@ export function createIdentify(
 
   return function identify(headers, admin) {
     const role = headers.get("x-database-role");
-    if (hasSecret && !admin && headers.has("x-runtime-secret")) {
+    if (hasSecret && !admin && headers.get("x-runtime-secret") !== null) {
       throw unauthenticated("The secret is not valid.");
     }
     const caller = hasSecret && admin ? undefined : fromCredentials(headers);

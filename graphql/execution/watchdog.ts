@@ -30,8 +30,8 @@ export class Watchdog {
     return this.#running.add(work);
   }
 
-  delete(slot: number): void {
-    this.#running.delete(slot);
+  delete(id: number): void {
+    this.#running.take(id);
   }
 
   #sweep(): void {

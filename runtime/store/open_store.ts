@@ -1,6 +1,6 @@
 import { HowdahError } from "../../foundation/error.ts";
+import { waitAtMost } from "../../foundation/wait_at_most.ts";
 import { explainConnectionError, isUnavailable, type State } from "../../postgres/mod.ts";
-import { waitAtMost } from "../wait_at_most.ts";
 import { createMemoryStore } from "./memory_store.ts";
 import { createPostgresStore } from "./postgres_store.ts";
 import type { FunctionStore } from "./store.ts";

@@ -156,12 +156,10 @@ Deno.test("a relation cycle that multiplies rows is refused by the estimate, or 
 });
 
 Deno.test("introspection cannot be multiplied with aliases", async () => {
-  const types =
-    "{ types { name fields { type { fields { name args { name type { name } } } } } } }";
-  const one = await api.data(`{ __schema ${types} }`);
-  assert.ok(one.__schema.types.some(({ name }) => name === "track_Filter"));
-  const many = `{ ${repeat(90, (n) => `s${n}: __schema ${types}`)} }`;
-  assert.match((await api.error(many)).message, /repeats too much of the schema/);
+  const copies = (count) =>
+    `{ __schema { types { inputFields { ${repeat(count, (n) => `n${n}: name`)} } } } }`;
+  assert.match(await api.text(copies(2)), /"n1":"album_id"/);
+  assert.match((await api.error(copies(990))).message, /repeats too much of the schema/);
 });
 
 Deno.test("values, bodies and results past their limits are refused, and those at them work", async () => {
