@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { cp } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import denoManifest from "../../deno.json" with { type: "json" };
 import npmManifest from "../../package.json" with { type: "json" };
 import { findProgram } from "../../postgres/mod.ts";
 import { ROOT, which } from "../support/mod.ts";
@@ -15,6 +16,14 @@ Deno.test("the image, the npm package and CI pin one version of Deno", async () 
   assert.equal(FROM[0], `denoland/deno:bin-${deno} AS deno`);
   for (const text of [npmManifest.scripts.prepare, await Deno.readTextFile(`${ROOT}/.ci/run`)]) {
     assert.ok(text.includes(`deno@${deno} `));
+  }
+});
+
+Deno.test("every way of installing sizes the heap as `deno task serve` does", async () => {
+  const flagOf = (text) => /--v8-flags=[^\s"]+/.exec(text)?.[0];
+  for (const file of ["Dockerfile", "npm/howdah.js", "docs/operations.md"]) {
+    const text = await Deno.readTextFile(`${ROOT}/${file}`);
+    assert.equal(flagOf(text), flagOf(denoManifest.tasks.serve), file);
   }
 });
 

@@ -79,7 +79,7 @@ Deno.test("dev works for an ordinary user, and Ctrl-C leaves no process", async 
 
 Deno.test("`deno install`, as the manual gives it, makes a command that works anywhere", async () => {
   const manual = await Deno.readTextFile(`${clone}/docs/operations.md`);
-  const [, args] = /^deno (install .*)$/m.exec(manual);
+  const [, args] = /^deno (install .*)$/m.exec(manual.replace(/\\\n */g, ""));
   const root = `${directory.path}/deno-install`;
   const env = { DENO_INSTALL_ROOT: root };
   await succeed(Deno.execPath(), args.split(" "), { cwd: clone, env });
