@@ -26,11 +26,12 @@ const RADIO: Dataset = {
 export async function live(bench: Bench): Promise<Row[]> {
   const database = await bench.database(RADIO);
   const { sql } = database;
-  await sql`create extension pg_stat_statements schema pg_catalog`;
+  await sql`create schema statistics`;
+  await sql`create extension pg_stat_statements schema statistics`;
   await sql`alter role store in database radio set pg_stat_statements.track = 'top'`;
   const countStatements = async (): Promise<number> =>
     (await sql`
-      select coalesce(sum(calls), 0)::int as calls from pg_stat_statements
+      select coalesce(sum(calls), 0)::int as calls from statistics.pg_stat_statements
       where query ~ '\\mstation\\M'`)[0]!.calls;
 
   await using server = await startHowdah(bench, database);

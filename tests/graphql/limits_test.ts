@@ -157,7 +157,8 @@ Deno.test("a relation cycle that multiplies rows is refused by the estimate, or 
 
 Deno.test("introspection cannot be multiplied with aliases", async () => {
   const copies = (count) =>
-    `{ __schema { types { inputFields { ${repeat(count, (n) => `n${n}: name`)} } } } }`;
+    `{ __schema { types { fields { args(includeDeprecated: true) {
+      ${repeat(count, (n) => `n${n}: name`)} } } } } }`;
   assert.match(await api.text(copies(2)), /"n1":"album_id"/);
   assert.match((await api.error(copies(990))).message, /repeats too much of the schema/);
 });
