@@ -6,10 +6,13 @@ export async function hashFile(
   signal?: AbortSignal,
 ): Promise<string> {
   const hash = createHash(algorithm);
-  const buffer = new Uint8Array(1024 * 1024);
+  // One buffer is filled while the other is hashed.
+  let [buffer, spare] = [new Uint8Array(1024 * 1024), new Uint8Array(1024 * 1024)];
   using file = await Deno.open(path);
-  for (let length; (length = await file.read(buffer)) !== null;) {
+  let reading = file.read(buffer);
+  for (let length; (length = await reading) !== null; [buffer, spare] = [spare, buffer]) {
     signal?.throwIfAborted();
+    reading = file.read(spare);
     hash.update(buffer.subarray(0, length));
   }
   return hash.digest("hex");
