@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { basename, join } from "node:path";
+import { hashFile } from "../../backup/files/checksum.ts";
 import { writeFile } from "../../backup/files/staging.ts";
 import { compress } from "../../backup/files/zstd.ts";
 import { createDatabase, startCluster, tempDirectory } from "../support/mod.ts";
@@ -50,7 +51,7 @@ const CASES = [
   ["tar", "-Ft", ["tar"]],
   ["tar with zstd", "-Ft -Z zstd", ["tar.zst"]],
   ["tar with zstd and age", "age -Ft -Z zstd", ["tar.zst.age"]],
-  ["directory", "-Fd -J 2 -S sha256", ["d", "d.sha256"]],
+  ["directory with zstd where pg_dump has it", "-Fd -J 2 -Z zstd -S sha256", ["d", "d.sha256"]],
   ["directory with age", "age -Fd -S sha256", ["d", "d.age.sha256"]],
 ];
 
@@ -91,6 +92,8 @@ Deno.test("age, zstd and pg_restore read an encrypted and compressed dump by the
   await t.tool("age", ["-d", "-i", keys.path, "-o", "a.zst", t.find(temp.path, /age$/)], options);
   await t.tool("zstd", ["-d", "a.zst"], options);
   assert.ok((await Deno.stat(join(temp.path, "a"))).size > 2 ** 22, "it spans several frames");
+  const digest = await hashFile(join(temp.path, "a"), "sha256");
+  assert.equal((await t.tool("sha256sum", ["a"], options)).stdout, `${digest}  a\n`);
   await t.tool("pg_restore", ["--exit-on-error", "-d", target.name, "a"], options);
   assert.deepEqual(await t.contentOf(cluster, target.name), await t.contentOf(cluster, large.name));
 });

@@ -223,8 +223,12 @@ Deno.test("A failed pre-hook skips the dumps, and a failed post-hook fails the r
   const { backup } = t.commandsFor(cluster, out);
   await t.fails(backup("--pre-backup-hook", "false", ...hook.args), /pre-backup hook failed/);
   assert.deepEqual([hook.read(), t.listing(out)], [["FAILED"], []]);
-  const post = ["--post-backup-hook", "no-such-program"];
-  await t.fails(backup("app_prod", "--dump-only", ...post), /no-such-program cannot be run/);
+  const hooks = ["--pre-backup-hook", "printenv HOWDAH_BACKUP_ID", "--post-backup-hook", "no-such"];
+  const { stdout, stderr } = await t.fails(
+    backup("app_prod", "--dump-only", "--json", ...hooks),
+    /no-such cannot be run/,
+  );
+  assert.ok(stderr.includes(`[pre-backup] ${JSON.parse(stdout).id}\n`), stderr);
 });
 
 Deno.test("A hook that leaves a process behind does not hold up the run", async () => {

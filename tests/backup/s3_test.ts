@@ -133,7 +133,7 @@ for (const [cause, answer] of Object.entries(BAD_ANSWERS)) {
   });
 }
 
-Deno.test("A download neither leaves the directory nor replaces a file", async () => {
+Deno.test("A download, with a profile's keys, neither leaves the directory nor replaces a file", async () => {
   await using temp = await tempDirectory();
   await using s3 = await startS3();
   const out = join(temp.path, "out");
@@ -142,11 +142,16 @@ Deno.test("A download neither leaves the directory nor replaces a file", async (
     url.includes("list-type")
       ? new Response((await (await forward()).text()).replace("<Key>XX", "<Key>.."))
       : undefined;
-  const { stderr } = await t.succeeds(
-    t.commandsFor(cluster, out).backup("--download", "s3", ...s3.args),
+  const profiles = join(temp.path, "aws");
+  await Deno.writeTextFile(
+    profiles,
+    "[mine]\naws_access_key_id = S3RVER\naws_secret_access_key = S3RVER",
   );
+  const { backup } = t.commandsFor(cluster, out, { AWS_SHARED_CREDENTIALS_FILE: profiles });
+  const profile = ["--s3-key-id=", "--s3-secret=", "--s3-profile=mine", "--s3-region=eu-west-1"];
+  const { stderr } = await t.succeeds(backup("--download", "s3", ...s3.args, ...profile));
   assert.match(stderr, /not a safe path/);
-  assert.deepEqual([t.listing(temp.path), t.listing(out)], [["out"], ["new", "present"]]);
+  assert.deepEqual([t.listing(temp.path), t.listing(out)], [["aws", "out"], ["new", "present"]]);
   assert.equal(await Deno.readTextFile(join(out, "present")), "older backup");
 });
 

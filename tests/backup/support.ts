@@ -149,7 +149,8 @@ export async function binDirectory(directory, preludes) {
 /** The arguments for a post-hook that notes what it was told, and a way to read that. */
 export function statusHook(directory) {
   const path = join(directory, "status");
-  const script = `printf "%s\\n%s" "$HOWDAH_BACKUP_STATUS" "$HOWDAH_BACKUP_FILES" > ${path}`;
+  const script =
+    `[ -n "$HOWDAH_BACKUP_ID" ] && printf "%s\\n%s" "$HOWDAH_BACKUP_STATUS" "$HOWDAH_BACKUP_FILES" > ${path}`;
   return {
     args: ["--post-backup-hook", `sh -c '${script}'`],
     read: () => Deno.readTextFileSync(path).split("\n").filter(Boolean),
