@@ -1,5 +1,6 @@
 // `deno task build`: the JavaScript of the npm package. Deno strips no types under node_modules.
 import { cp, rm } from "node:fs/promises";
+import { licenceNotices } from "./notices.ts";
 
 async function bundle(...args: string[]): Promise<void> {
   const { code } = await new Deno.Command(Deno.execPath(), {
@@ -15,5 +16,6 @@ await bundle("--code-splitting", "--outdir=dist", "main.ts");
 for (const name of ["host", "worker"]) {
   await bundle(`--output=dist/sandbox/${name}.js`, `runtime/sandbox/${name}.ts`);
 }
+await Deno.writeTextFile("dist/THIRD_PARTY_LICENCES.txt", licenceNotices("dist"));
 // Every chunk is directly in dist/, so "./static/" leads there from the console's code.
 await cp("console/static", "dist/static", { recursive: true });

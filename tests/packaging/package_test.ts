@@ -51,6 +51,12 @@ Deno.test("installed from a git URL, it does the same, here with functions in th
   await checkInstalled(command, ["serve"], asUser({ FUNCTION_ISOLATION: "thread" }));
 });
 
+Deno.test("the package carries the licences of the libraries that it bundles", async () => {
+  const notices = await Deno.readTextFile(`${clone}/dist/THIRD_PARTY_LICENCES.txt`);
+  assert.match(notices, /^== graphql 17\S+ \(MIT\)\n\nMIT License/m);
+  assert.match(notices, /^== @aws-sdk\/client-s3 \S+ \(Apache-2.0\)\n\nApache License/m);
+});
+
 Deno.test("the command passes on exit codes and errors", async () => {
   const run = (...args) => spawnProgram(howdah, args, asUser({ PORT: "x" })).finished;
   assert.equal((await run("backup", "--no-such-flag")).code, 2);

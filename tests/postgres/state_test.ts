@@ -85,7 +85,7 @@ Deno.test("with no database, state is in memory and every tick is ours", async (
 });
 
 Deno.test("state waits for a server that is down, listens through a restart, and knows a standby", async () => {
-  await using cluster = await startCluster();
+  await using cluster = await startCluster({ binaries: "installed" });
   await cluster.stop();
   await using state = open(cluster.parameters);
   const heard = [];
