@@ -111,17 +111,24 @@ export class Database {
 }
 
 function queriesOf(sql: Sql | TransactionSql, preludes: readonly Prelude[], job: Job): Query[] {
-  const queries = preludes.map(([text, values]) => query(sql, text, values));
+  const queries = preludes.map(([text, values]) => query(sql, text, values, PREPARED));
+  // A kept plan would hold the claims of the caller for whom it was made.
+  const mayKeep = job.catalog.immutableClaimReaders.length === 0;
   job.statements.forEach(({ text, kind }, index) => {
-    const statement = query(sql, text, job.values[index]!);
+    const options = mayKeep && text.length <= MAX_PREPARED_LENGTH ? PREPARED : UNPREPARED;
+    const statement = query(sql, text, job.values[index]!, options);
     queries.push(kind === "procedure" ? statement.parsers(() => null) as Query : statement);
   });
   return queries;
 }
 
-function query(sql: Sql | TransactionSql, text: string, values: Values): Query {
+function query(
+  sql: Sql | TransactionSql,
+  text: string,
+  values: Values,
+  options: typeof PREPARED,
+): Query {
   const typed = values.map((value) => sql.typed(value, UNKNOWN));
-  const options = text.length <= MAX_PREPARED_LENGTH ? PREPARED : UNPREPARED;
   return sql.unsafe(text, typed, options).values() as never;
 }
 

@@ -19,6 +19,7 @@ type Failure = [code: string, message: string, options?: ApiErrorOptions];
 
 /** States whose message is safe to show. Their DETAIL is not: it quotes other rows' values. */
 const CODES: Readonly<Record<string, string>> = {
+  "0A000": "DATABASE_ERROR",
   "22001": "VALUE_TOO_LONG",
   "22003": "TYPE_MISMATCH",
   "22P02": "TYPE_MISMATCH",
@@ -33,6 +34,7 @@ const CODES: Readonly<Record<string, string>> = {
   "40001": "TRANSACTION_CONFLICT",
   "40P01": "TRANSACTION_CONFLICT",
   "42501": "FORBIDDEN",
+  "42725": "DATABASE_ERROR",
   "428C9": "BAD_USER_INPUT",
   "44000": "CHECK_VIOLATION",
   "54000": "RESULT_TOO_LARGE",
@@ -109,6 +111,8 @@ function explainRefusal(refusal: Refusal, settings: GraphqlSettings): Failure | 
   switch (refusal) {
     case "not_found":
       return ["NOT_FOUND", "No record found with the specified primary key"];
+    case "nothing_to_link":
+      return ["NOT_FOUND", "A related row was not written, or the key that links to it is null."];
     case "key_not_unique":
       return ["UNIQUE_VIOLATION", "More than one record has the specified primary key."];
     case "conflicting_values":

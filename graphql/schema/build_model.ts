@@ -26,8 +26,8 @@ export function buildModel(
 ): Model & Pick<Modelling, "codecs" | "typeNames"> {
   for (const name of catalog.immutableClaimReaders) {
     warn(
-      `The function ${name} reads the caller's claims but is IMMUTABLE, so one caller may get ` +
-        "the result of another. Make it STABLE.",
+      `The function ${name} reads the caller's claims but is IMMUTABLE, so a kept plan could ` +
+        "give one caller the result of another. Howdah keeps none until it is STABLE.",
     );
   }
   const typeNames = new Namespace(warn, RESERVED_TYPES);

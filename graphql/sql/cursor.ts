@@ -27,7 +27,7 @@ export class CursorFormat {
   /** The cursor as JSON text. */
   write(values: readonly Sql[]): Sql {
     const texts = join(values.map((value) => sql`(${value})::text`));
-    const payload = sql`convert_to(to_json(array[${texts}])::text, 'UTF8')`;
+    const payload = sql`convert_to(pg_catalog.to_json(array[${texts}])::text, 'UTF8')`;
     const digest = sql`sha256(${literal(this.#identity)}::bytea || ${payload})`;
     const bytes = sql`substr(${digest}, 1, ${integer(CHECK_BYTES)}) || ${payload}`;
     return sql`('"' || replace(encode(${bytes}, 'base64'), chr(10), '') || '"')`;

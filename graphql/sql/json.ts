@@ -48,14 +48,14 @@ export function valueJson(codec: Codec, value: Sql, members: Members<ValuePlan> 
 export function arrayJson(item: Sql, context: SqlContext, nested: boolean): Sql {
   const limit = integer(context.settings.GRAPHQL_MAX_ROWS);
   const tooLong = sql`when count(*) > ${limit} then ${refuse("list_too_long")}`;
-  const array = sql`concat('[', string_agg(${item}, ','), ']')`;
+  const array = concat([sql`'['`, sql`string_agg(${item}, ',')`, sql`']'`]);
   return sql`case ${tooLong}${totalGuard(context, nested)} else ${array} end`;
 }
 
 /** A WHEN clause that adds a list's rows to the operation's total, and fails past the limit. */
 export function totalGuard(context: SqlContext, nested: boolean): Sql {
   if (!nested && !context.countsRootRows) return NOTHING;
-  const before = sql`concat('0', current_setting('howdah.total', true))::int8`;
+  const before = sql`${concat([sql`'0'`, sql`current_setting('howdah.total', true)`])}::int8`;
   const total = sql`set_config('howdah.total', (${before} + count(*))::text, true)::int8`;
   const limit = integer(context.settings.GRAPHQL_MAX_TOTAL_ROWS);
   return sql` when ${total} > ${limit} then ${refuse("too_many_rows")}`;

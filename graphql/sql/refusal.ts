@@ -6,6 +6,7 @@ export type Refusal =
   | "too_many_rows"
   | "too_many_bytes"
   | "not_found"
+  | "nothing_to_link"
   | "key_not_unique"
   | "conflicting_values"
   | "role_refused";

@@ -122,7 +122,7 @@ export class Carry extends Collector {
 
   /** An aggregate expression that stores the `packed` rows. Its own value is an empty text. */
   store(packed: Sql): Sql {
-    const rows = sql`coalesce(json_agg(${packed})::text, '[]')`;
+    const rows = sql`coalesce(pg_catalog.json_agg(${packed})::text, '[]')`;
     return sql`left(set_config(${this.#setting}, ${rows}, true), 0)`;
   }
 }

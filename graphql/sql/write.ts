@@ -37,7 +37,7 @@ export function writeParts(plan: WritePlan, context: SqlContext): Part[] {
   }));
   // A trigger may swallow the row, or its key may be NULL. Neither may pass for a link.
   const follow: Follow = ({ step, column }) => {
-    const missing = sql`${refuse("not_found")}::${column.codec.type}`;
+    const missing = sql`${refuse("nothing_to_link")}::${column.codec.type}`;
     return sql`coalesce(${targets.get(step)!.carry.first(column)}, ${missing})`;
   };
   const shown = targets.get(plan.shown)!;

@@ -32,8 +32,8 @@ export function arrayCodec(element: Codec, options: ArrayOptions): Codec {
     delimiter: element.delimiter,
     plain: !asText && element.plain,
     json(value, composite): Sql {
-      if (asText) return sql`to_json(${value}::text)`;
-      if (element.plain) return sql`to_json(${value})`;
+      if (asText) return sql`pg_catalog.to_json(${value}::text)`;
+      if (element.plain) return sql`pg_catalog.to_json(${value})`;
       return eachAsJson(value, sql`coalesce((${element.json(sql`u.e`, composite)})::text, 'null')`);
     },
     encode: (value) =>
@@ -50,9 +50,10 @@ export function arrayCodec(element: Codec, options: ArrayOptions): Codec {
 function eachAsJson(array: Sql, item: Sql): Sql {
   const sizes =
     sql`array(select array_length(${array}, d) from generate_series(1, array_ndims(${array})) d)`;
-  const skeleton = sql`replace(to_json(array_fill(0, ${sizes}))::text, '0', '%s')`;
+  const skeleton = sql`replace(pg_catalog.to_json(array_fill(0, ${sizes}))::text, '0', '%s')`;
   const items = sql`array(select ${item} from ${elementsOf(array)})`;
-  const nested = sql`when array_ndims(${array}) > 1 then format(${skeleton}, variadic ${items})`;
+  const nested =
+    sql`when array_ndims(${array}) > 1 then pg_catalog.format(${skeleton}, variadic ${items})`;
   const flat = sql`when ${array} is not null then '[' || array_to_string(${items}, ',') || ']'`;
   return sql`case ${nested} ${flat} end`;
 }

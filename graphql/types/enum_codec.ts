@@ -20,7 +20,7 @@ export function enumCodec(type: CatalogType, shape: EnumShape, inDomain: boolean
     delimiter: ",",
     extremes: true,
     plain: renamed.length === 0,
-    json: (value) => sql`to_json(${renamed.length === 0 ? value : name(value)})`,
+    json: (value) => sql`pg_catalog.to_json(${renamed.length === 0 ? value : name(value)})`,
     encode: String,
     cast: castTo(sqlType),
   };

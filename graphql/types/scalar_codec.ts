@@ -18,8 +18,8 @@ export function scalarCodec(
   const stem = chosen?.scalar.name ?? (asText ? textStem : family.stem);
   const sqlType = identifier(type.schema, type.name);
   const json = (value: Sql): Sql => {
-    if (asText) return sql`to_json(${value}::text)`;
-    return family.json?.(value, context) ?? sql`to_json(${value})`;
+    if (asText) return sql`pg_catalog.to_json(${value}::text)`;
+    return family.json?.(value, context) ?? sql`pg_catalog.to_json(${value})`;
   };
   const encoding: Encoding = {
     shape: scalar,

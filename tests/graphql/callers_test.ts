@@ -293,13 +293,23 @@ Deno.test("a view's enum is read and sorted by a role that may not use the enum'
   });
 });
 
-Deno.test("the log warns of an immutable function that reads the claims", async () => {
+Deno.test("an immutable function that reads the claims gets a warning, and no caller gets another's", async () => {
   const body = "language sql as $$select current_setting('request.jwt.claims', true)$$";
   await api.sql.unsafe(`
     create schema helpers;
     create function helpers.fresh() returns text stable ${body};
-    create function helpers.frozen() returns text immutable ${body};`);
+    create function helpers.frozen() returns text immutable ${body};
+    create view whoami as select helpers.frozen()::json ->> 'sub' as sub;
+    grant select on whoami to ${member};`);
   await api.reload();
   await waitFor(() => api.service.output().includes("helpers.frozen() reads"), "the warning");
   assert.doesNotMatch(api.service.output(), /helpers\.fresh/);
+  for (const sub of ["a", "b", "c", "d", "e"]) {
+    const token = await bearer({ role: member, sub, iss: "issuer", aud: "app" });
+    assert.deepEqual(await clientOf(api.service, token).data("{ whoami { sub } }"), {
+      whoami: [{ sub }],
+    });
+  }
+  await api.sql.unsafe("drop schema helpers cascade");
+  await api.reload();
 });

@@ -195,8 +195,16 @@ Deno.test("a NOT NULL that was never validated loses no row between pages", asyn
   assert.deepEqual(await everyPage("task", "orderBy: {rank: ASC}, first: 1"), upTo(3));
 });
 
-Deno.test("a database's own concat does not stand in for the built-in", async () => {
+Deno.test("a database's own concat and to_json do not stand in for the built-ins", async () => {
   await api.use(`${ITEMS}
-    create function concat(text, text, text) returns text strict language sql as 'select $1 || $2 || $3';`);
+    create function concat(text, text, text) returns text strict language sql as 'select $1 || $2 || $3';
+    create function concat(text, text) returns text strict language sql as 'select $1 || $2';
+    create function to_json(int) returns json language sql as $$select '"wrong"'::json$$;
+    create table shelf (id int primary key);
+    create table jar (id int primary key, shelf_id int references shelf);
+    insert into shelf values (1);`);
+  assert.deepEqual(await api.data("{ shelf { id jars { id } } }"), {
+    shelf: [{ id: 1, jars: [] }],
+  });
   assert.deepEqual((await page("where: {id: {eq: 0}}")).view, [false, [], false]);
 });

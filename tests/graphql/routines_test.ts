@@ -191,3 +191,11 @@ Deno.test("a variadic argument cannot follow one that was left to its default", 
     "parts of pad needs all the arguments before it.",
   );
 });
+
+Deno.test("a call that PostgreSQL finds ambiguous says so", async () => {
+  await api.use(`create function g(a int) returns int stable language sql as 'select 1';
+    create function g(a int, b int default 1) returns int stable language sql as 'select 2';`);
+  const { code, message } = await api.error("{ g(a: 1) }");
+  assert.equal(code, "DATABASE_ERROR");
+  assert.match(message, /is not unique/);
+});

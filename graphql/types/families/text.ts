@@ -10,7 +10,7 @@ export const OTHER: Family = {
   matches: () => true,
   stem: "String",
   scalar: STRING,
-  json: (value) => sql`to_json(${value}::text)`,
+  json: (value) => sql`pg_catalog.to_json(${value}::text)`,
   operators: (codec, bound) => ({ ...equality(codec), ...ordering(codec, bound), ...patterns() }),
 };
 

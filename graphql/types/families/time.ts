@@ -72,7 +72,7 @@ export const TIMES: readonly Family[] = [
       `${date}T${minutes}${seconds}${zone}${era}`
     ),
     json(value) {
-      const utc = sql`to_json(timezone(interval '0', ${value}))::text`;
+      const utc = sql`pg_catalog.to_json(timezone(interval '0', ${value}))::text`;
       const ordinary = sql`${value} >= '0001-01-01Z' and ${value} < 'infinity'`;
       return sql`case when ${ordinary} then rtrim(${utc}, '"') || 'Z"' else replace(${utc}, ' BC', 'Z BC') end`;
     },
@@ -93,7 +93,7 @@ export const TIMES: readonly Family[] = [
     strict: "Time",
     encode: (text) => checkedTime(text)[3] === undefined ? `${text}Z` : text,
     json: (value) =>
-      sql`to_json(regexp_replace(${value}::text, '([-+]..)$', ${literal("\\1:00")}))`,
+      sql`pg_catalog.to_json(regexp_replace(${value}::text, '([-+]..)$', ${literal("\\1:00")}))`,
   },
   { ...TEMPORAL, matches: builtIn("interval"), totals: { sum: "interval", avg: "interval" } },
 ];
