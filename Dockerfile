@@ -33,7 +33,7 @@ EXPOSE 10000
 # tini reaps what a killed pg_dump or function host leaves behind.
 ENTRYPOINT [ \
   "tini", "--", "deno", "run", "--cached-only", "--frozen", "--no-prompt", \
-  "--v8-flags=--max-semi-space-size=8", \
+  "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=50", \
   "--allow-net", "--allow-env", "--allow-read", \
   "--allow-write=/tmp,/var/backups/postgresql", \
   "--allow-run=deno,pg_dump,pg_dumpall,pg_restore,psql", \

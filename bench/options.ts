@@ -22,9 +22,9 @@ export function readCommandLine(
   const command = new Command("deno task bench")
     .description("Measures Howdah beside its peers, and prints a Markdown table.")
     .argument("[names...]", `all, or any of: ${known.join(", ")} (default: all but the backups)`)
-    .option("-s, --seconds <n>", "length of a timed run", count, 3)
+    .option("-s, --seconds <n>", "length of a timed run", count, 2)
     .option("-w, --warmup <n>", "seconds of load on each side before the timed runs", count, 5)
-    .option("-r, --rounds <n>", "timed runs of each side", count, 3)
+    .option("-r, --rounds <n>", "timed runs of each side", count, 7)
     .option(
       "--documents <n>",
       "distinct documents over which memory must stay flat",

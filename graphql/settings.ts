@@ -31,7 +31,7 @@ const httpUrl: Setting<URL | undefined> = {
 };
 
 export const GRAPHQL_SETTINGS = {
-  DATABASE_POOL_SIZE: integer(10, 1, 1000),
+  DATABASE_POOL_SIZE: integer(6, 1, 1000),
   DATABASE_POOLER: flag(false),
 
   GRAPHQL_SCHEMAS: list(schemaName, ["public"]),

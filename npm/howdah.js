@@ -30,7 +30,7 @@ const child = spawn(findDeno(), [
   "--no-lock",
   "--no-npm",
   "--no-prompt",
-  "--v8-flags=--max-semi-space-size=8",
+  "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=50",
   "--unstable-no-legacy-abort",
   "--unstable-worker-options",
   fileURLToPath(new URL("../dist/main.js", import.meta.url)),

@@ -61,9 +61,9 @@ export function totalGuard(context: SqlContext, nested: boolean): Sql {
   return sql` when ${total} > ${limit} then ${refuse("too_many_rows")}`;
 }
 
-/** Refuses a result that is too large while it is still in the database. */
-export function bounded(text: Sql, { settings }: SqlContext): Sql {
+/** A SELECT of `text`, which refuses a result that is too large while it is in the database. */
+export function selectBounded(text: Sql, { settings }: SqlContext, from = NOTHING): Sql {
   const fits = sql`octet_length(r.j) <= ${integer(settings.GRAPHQL_MAX_RESULT_MB * MB)}`;
   const checked = sql`case when ${fits} then r.j else ${refuse("too_many_bytes")} end`;
-  return sql`(select ${checked} from (select ${text} j offset 0) r)`;
+  return sql`select ${checked} from (select ${text} j${from} offset 0) r`;
 }

@@ -3,7 +3,7 @@ import type { Constant, Introspection, OperationPlan, Read } from "../plan/plan.
 import type { GraphqlSettings } from "../settings.ts";
 import { SqlContext } from "./context.ts";
 import { join, type Parameter, render, sql } from "./fragment.ts";
-import { bounded, membersJson } from "./json.ts";
+import { membersJson, selectBounded } from "./json.ts";
 import { readJson } from "./read.ts";
 import { callParts, type Part, writeParts } from "./write.ts";
 
@@ -65,10 +65,15 @@ export function writeStatements(
     runs.at(-1)!.push([key, member]);
   }
   if (runs.length > 0) {
-    const texts = runs.map((run) =>
-      bounded(membersJson(run, (read) => readJson(read, undefined, context), ["", ""]), context)
+    const selects = runs.map((run) =>
+      selectBounded(
+        membersJson(run, (read) => readJson(read, undefined, context), ["", ""]),
+        context,
+      )
     );
-    statements.push(statement({ kind: "result", sql: sql`select ${join(texts)}` }));
+    const columns = join(selects.map((select) => sql`(${select})`));
+    const all = selects.length === 1 ? selects[0]! : sql`select ${columns}`;
+    statements.push(statement({ kind: "result", sql: all }));
   }
   return { statements, template: [...template, "}"] };
 }

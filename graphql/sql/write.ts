@@ -8,7 +8,7 @@ import { conditionSql, tableSource, whereClause } from "./condition.ts";
 import type { SqlContext } from "./context.ts";
 import { join, NOTHING, type Sql, sql } from "./fragment.ts";
 import { insertSql } from "./insert.ts";
-import { arrayJson, bounded } from "./json.ts";
+import { arrayJson, selectBounded } from "./json.ts";
 import { callJson, firstRowJson, listJson, rowJson } from "./read.ts";
 import { refuse } from "./refusal.ts";
 import { Carry, Projection, type Row, type Source, tableRow } from "./row.ts";
@@ -47,8 +47,8 @@ export function writeParts(plan: WritePlan, context: SqlContext): Part[] {
     const row = rowJson(plan.members, returned, [], context);
     const json = plan.many ? arrayJson(row, context, false) : sql`coalesce(min(${row}), 'null')`;
     const write = stepSql(plan.shown, shown, returned.list(), follow, context);
-    const shows = bounded(sql`(select ${checked(plan.shown, json)} from w)`, context);
-    return [{ kind: "result", sql: sql`with w as (${write}) select ${shows}` }];
+    const shows = selectBounded(checked(plan.shown, json), context, sql` from w`);
+    return [{ kind: "result", sql: sql`with w as (${write}) ${shows}` }];
   }
 
   const result: Part = resultPart(resultJson(plan, shown.carry, context), context);
@@ -75,7 +75,7 @@ function isRewritten({ kind, entity }: Step): boolean {
 }
 
 function resultPart(json: Sql, context: SqlContext): Part {
-  return { kind: "result", sql: sql`select ${bounded(json, context)}` };
+  return { kind: "result", sql: selectBounded(json, context) };
 }
 
 /** RETURNING sees neither what triggers do after it nor the relations as the write left them. */

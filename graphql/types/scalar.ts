@@ -55,6 +55,7 @@ export function coerceScalar(scalar: Scalar, raw: Raw): string | boolean {
 
 /** The digits of a whole number, given as a number or, where `strings` is set, as a string. */
 export function integerText(raw: Raw, strings: boolean): string | undefined {
+  if (Number.isSafeInteger(raw)) return String(raw);
   const text = strings && typeof raw === "string" ? raw : numberText(raw);
   return /^(-?\d+)(?:\.0+)?$/.exec(text ?? "")?.[1];
 }

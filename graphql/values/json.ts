@@ -26,7 +26,8 @@ export function keepDigits(_key: string, value: unknown, context?: { source?: st
 
 /** Refuses JSON that is too deep or has too many values, without building any of it. */
 export function checkJsonSize(text: string, maxValues: number): void {
-  if (text.length <= Math.min(MAX_NESTING, maxValues)) return;
+  // Each level takes two characters.
+  if (text.length <= Math.min(2 * MAX_NESTING, maxValues)) return;
   let depth = 0;
   let values = 0;
   for (let at = 0; at < text.length; at++) {
