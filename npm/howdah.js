@@ -30,6 +30,7 @@ const child = spawn(findDeno(), [
   "--no-lock",
   "--no-npm",
   "--no-prompt",
+  // Under load, V8 would let garbage take more memory than all the rest.
   "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=50",
   "--unstable-no-legacy-abort",
   "--unstable-worker-options",
