@@ -32,6 +32,13 @@ export async function run(args: string[]): Promise<number> {
   if (!environment.BACKUP_CONFIG) environment.BACKUP_DIRECTORY ||= resolve(home, "backups");
   const settings = readServerSettings(environment);
 
+  // PGHOSTADDR, PGSERVICE and their like describe some other server than the one started here.
+  if (settings.stateDatabase === undefined && settings.BACKUP_DATABASE_URL === undefined) {
+    for (const name of Object.keys(environment).filter((name) => /^PG[A-Z]/.test(name))) {
+      if (!name.startsWith("PGBK_")) Deno.env.delete(name);
+    }
+  }
+
   const onDownload = (): void => console.log("Downloading PostgreSQL. This happens once.");
   await using local = settings.database === undefined
     // Ctrl-C reaches initdb too, whose failure is then no news.

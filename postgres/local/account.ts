@@ -29,13 +29,14 @@ export async function runAs(
   account: Account | undefined,
   program: string,
   args: string[],
-  env: Record<string, string> = {},
+  { env, cwd }: { env?: Record<string, string>; cwd?: string } = {},
 ): Promise<string> {
   const { success, stdout, stderr } = await new Deno.Command(program, {
     args,
     env: { LC_ALL: "C", NO_COLOR: "1", ...env },
     stdin: "null",
-    ...account && { ...account, cwd: "/" },
+    cwd: cwd ?? (account && "/"),
+    ...account,
   }).output();
   if (success) return new TextDecoder().decode(stdout);
   const complaint = new TextDecoder().decode(stderr).trim().split("\n")[0]?.replace(/\.$/, "");

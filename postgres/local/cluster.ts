@@ -1,6 +1,7 @@
 import { randomBytes, randomInt } from "node:crypto";
 import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { readFile, rm } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
 import {
   type ConnectionParameters,
   formatConnectionString,
@@ -82,23 +83,41 @@ export async function openCluster(
 
   async function start(): Promise<void> {
     if (guard !== undefined) return;
+    await clearLastRun();
     guard = spawnGuard(account, [pgCtl, "stop", "-D", dataDirectory, "-m", "fast"]);
+    const logged = await Deno.stat(logFile).then(({ size }) => size, () => 0);
     try {
-      await runAs(account, pgCtl, ["start", "-w", "-t", "120", "-D", dataDirectory, "-l", logFile]);
+      // pg_ctl hands these paths to a shell, which would expand a `$` or a quote in the full ones.
+      const paths = ["-D", basename(dataDirectory), "-l", basename(logFile)];
+      await runAs(account, pgCtl, ["start", "-w", "-t", "120", ...paths], { cwd: directory });
     } catch (error) {
       await stop();
-      const log = await Deno.readTextFile(logFile).catch(() => "");
+      const log = await readFile(logFile).then((all) => all.toString("utf8", logged), () => "");
       const fatal = [...log.matchAll(/FATAL: +(.*)/g)].at(-1)?.[1];
       throw fatal === undefined ? error : localFailure(`${fatal} (see ${logFile})`);
     }
+  }
+
+  /** After a kill or a power cut, the server may still run, or its id may be another program's. */
+  async function clearLastRun(): Promise<void> {
+    const pidFile = join(dataDirectory, "postmaster.pid");
+    const lines = await Deno.readTextFile(pidFile).then((text) => text.split("\n"), () => []);
+    const lastPort = Number(lines[3]);
+    if (lastPort > 0 && freePort(lastPort) !== lastPort) await halt("fast");
+    // PostgreSQL still refuses to start while a backend of the last run holds its shared memory.
+    else await rm(pidFile, { force: true });
+  }
+
+  /** A server that has already died is as good as a stopped one. */
+  async function halt(mode: "fast" | "immediate"): Promise<void> {
+    await runAs(account, pgCtl, ["stop", "-w", "-D", dataDirectory, "-m", mode]).catch(() => {});
   }
 
   async function stop(mode: "fast" | "immediate" = "fast"): Promise<void> {
     const current = guard;
     guard = undefined;
     if (current === undefined) return;
-    // A server that has already died is as good as a stopped one.
-    await runAs(account, pgCtl, ["stop", "-w", "-D", dataDirectory, "-m", mode]).catch(() => {});
+    await halt(mode);
     current.ref();
     await current.stdin.close();
     await current.status;
@@ -154,7 +173,7 @@ async function copyPrimary(
     "--write-recovery-conf",
     "--checkpoint=fast",
     "--no-sync",
-  ], { HOME: dirname(target), ...passwordEnvironment(primary) });
+  ], { env: { HOME: dirname(target), ...passwordEnvironment(primary) } });
 }
 
 /** Runs `command` when its input closes, which the system sees to even if we are killed. */

@@ -6,7 +6,7 @@ import { connect } from "../connect.ts";
 import { type ConnectionParameters, formatConnectionUrl } from "../connection_string.ts";
 import demo from "../demo.sql" with { type: "text" };
 import { canEnter, localFailure, serverAccount } from "./account.ts";
-import { type ClusterOptions, openCluster } from "./cluster.ts";
+import { type ClusterOptions, type LocalCluster, openCluster } from "./cluster.ts";
 
 export interface DevelopmentDatabase extends AsyncDisposable {
   /** A file that holds the database's URL, and that only its owner can read. */
@@ -31,13 +31,23 @@ export async function startDevelopmentDatabase(
     if (!await lock.tryLock(true)) throw localFailure(`another "dev" is already using ${home}`);
 
     const directory = await clusterDirectory(home);
-    const cluster = await openCluster(directory, { ...options, preferredPort: PREFERRED_PORT });
-    await cluster.start();
+    const start = async (preferredPort?: number): Promise<LocalCluster> => {
+      const cluster = await openCluster(directory, { ...options, preferredPort });
+      await cluster.start();
+      return cluster;
+    };
+    // Projects that start together all find the port free, and only one of them gets it.
+    const cluster = await start(PREFERRED_PORT).catch((error) => {
+      if (!messageOf(error).includes("TCP/IP sockets")) throw error;
+      return start();
+    });
     held.defer(() => cluster.stop());
-    await loadDemo(cluster.parameters);
+    // A client certificate in ~/.postgresql would otherwise make TLS a must.
+    const server = { ...cluster.parameters, sslmode: "disable" };
+    await loadDemo(server);
 
     const urlFile = join(home, "database_url");
-    const url = formatConnectionUrl({ ...cluster.parameters, dbname: DEMO });
+    const url = formatConnectionUrl({ ...server, dbname: DEMO });
     await Deno.writeTextFile(urlFile, `${url}\n`, { mode: 0o600 });
     const running = held.move();
     return { urlFile, [Symbol.asyncDispose]: () => running.disposeAsync() };

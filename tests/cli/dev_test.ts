@@ -46,7 +46,8 @@ async function pressCtrlC(service) {
 
 Deno.test("the three commands that dev prints work, Ctrl-C leaves nothing, and data stays", async () => {
   await using project = await createProject();
-  await using first = await project.start();
+  // Settings that are meant for another server.
+  await using first = await project.start({ PGSSLMODE: "require", PGSERVICE: "work" });
   await waitFor(() => first.output().includes("Ctrl-C"));
   const answers = [];
   for (const [, command] of first.output().matchAll(/^ {2}# .*\n((?:.+\n)+)/gm)) {
