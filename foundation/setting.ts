@@ -39,21 +39,40 @@ export function invalidSetting(message: string): HowdahError {
 }
 
 function secretText(name: string, environment: Environment): string | undefined {
-  const path = environment[`${name}_FILE`];
+  const path = environment[`${name}_FILE`]?.trim();
   if (!path) return environment[name];
   if (environment[name]) throw invalidSetting(`Set ${name} or ${name}_FILE, not both.`);
   let bytes: Uint8Array;
   try {
     bytes = Deno.readFileSync(path);
   } catch (error) {
-    throw invalidSetting(`${name}_FILE cannot be read: ${messageOf(error)}.`);
+    // Deno quotes the path, which is the secret itself if that was put in the wrong variable.
+    const cause = messageOf(error).replace(/( \(os error|: readfile).*/s, "");
+    throw invalidSetting(`${name}_FILE must be the path of a file that can be read: ${cause}.`);
   }
-  // Windows PowerShell's `>` writes UTF-16 with a byte-order mark.
-  const encoding = bytes[0] === 0xff && bytes[1] === 0xfe ? "utf-16le" : "utf-8";
-  const content = new TextDecoder(encoding).decode(bytes).replace(/[\r\n]+$/, "");
+  const content = decodeSecret(bytes)?.replace(/[\r\n]+$/, "");
+  if (content === undefined) {
+    throw invalidSetting(
+      `${name}_FILE names a file that is not text: save ${path} as UTF-8, or as base64 if it is a binary key.`,
+    );
+  }
   // An empty file is a mount that went wrong. Reading it as "no secret" would open the service.
   if (content.trim() === "") throw invalidSetting(`${name}_FILE names an empty file: ${path}.`);
   return content;
+}
+
+/** `undefined` for what is not text: replacing bad bytes would change a password, or weaken a key. */
+function decodeSecret(bytes: Uint8Array): string | undefined {
+  // Windows PowerShell's `>` writes UTF-16 with a byte-order mark.
+  const mark = (bytes[0] ?? 0) << 8 | (bytes[1] ?? 0);
+  const encoding = mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8";
+  try {
+    const content = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    // UTF-16 with no mark passes for UTF-8 with NULs.
+    return content.includes("\0") ? undefined : content;
+  } catch {
+    return undefined;
+  }
 }
 
 export function text<T extends string | undefined = undefined>(fallback?: T): Setting<string | T> {

@@ -44,16 +44,23 @@ Deno.test("a secret's file reads the same however an editor saved it", async () 
   await using directory = await tempDirectory();
   const TOKEN_FILE = `${directory.path}/token`;
   const saved = ["sé cret", "sé cret\r\n", "\ufeffsé cret\n"].map((text) => Buffer.from(text));
-  for (const bytes of [...saved, Buffer.from("\ufeffsé cret\r\n", "utf16le")]) {
+  const wide = () => Buffer.from("\ufeffsé cret\r\n", "utf16le");
+  for (const bytes of [...saved, wide(), wide().swap16()]) {
     await Deno.writeFile(TOKEN_FILE, bytes);
     assert.equal(readSettings(TABLE, { TOKEN_FILE }).TOKEN, "sé cret");
   }
 });
 
-Deno.test("a secret's file that is missing, empty or contradicted stops the start", async () => {
+Deno.test("a secret's file that is missing, empty, not text or contradicted stops the start", async () => {
   await using directory = await tempDirectory();
   const TOKEN_FILE = `${directory.path}/token`;
-  assert.throws(() => readSettings(TABLE, { TOKEN_FILE }), /TOKEN_FILE cannot be read/);
+  assert.throws(() => readSettings(TABLE, { TOKEN_FILE: "postgres://ann:hunter2@db/app" }), {
+    message: "TOKEN_FILE must be the path of a file that can be read: No such file or directory.",
+  });
+  for (const bytes of [Buffer.from("sé cret", "latin1"), Buffer.from("secret", "utf16le")]) {
+    await Deno.writeFile(TOKEN_FILE, bytes);
+    assert.throws(() => readSettings(TABLE, { TOKEN_FILE }), /is not text: save .* as UTF-8/);
+  }
   await Deno.writeTextFile(TOKEN_FILE, "\n");
   assert.throws(() => readSettings(TABLE, { TOKEN_FILE }), /names an empty file/);
   assert.throws(() => readSettings(TABLE, { TOKEN_FILE, TOKEN: "t" }), /not both/);
