@@ -18,7 +18,7 @@ export async function run(args: string[]): Promise<number> {
   if (settings.DATABASE_URL === undefined) {
     throw invalidSetting("DATABASE_URL must name the database whose schema to print.");
   }
-  const database = parseConnectionString(settings.DATABASE_URL.trim());
+  const database = parseConnectionString(settings.DATABASE_URL);
   const { sdl, warnings } = await describeSchema(database, settings);
   for (const warning of warnings) console.error("%s", escapeControls(warning));
   console.log("%s", sdl);

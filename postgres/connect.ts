@@ -20,6 +20,10 @@ export function connect(given: ConnectionParameters, options: ConnectOptions = {
   if (ports.length > 1 && ports.length !== hosts.length) {
     throw unusable(`${ports.length} ports do not match ${hosts.length} hosts`);
   }
+  // Postgres.js would try a socket that comes first and nothing else, and any other never.
+  if (hosts.length > 1 && hosts.some((name) => name.startsWith("/"))) {
+    throw unusable("a socket's folder cannot be one of several hosts");
+  }
   const ssl = tlsOption(parameters);
   let sql: Sql;
   try {

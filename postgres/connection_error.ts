@@ -61,14 +61,18 @@ export function isMisconfigured(error: unknown): boolean {
 /** One sentence that names the server and the cause, as `DATABASE_UNAVAILABLE` (503). */
 export function explainConnectionError(error: unknown, given: ConnectionParameters): HowdahError {
   if (error instanceof HowdahError) return error;
-  const { host = "", hostaddr, port } = withDefaults(given);
+  const { host = "", hostaddr, port, password = "" } = withDefaults(given);
   const address = host.startsWith("/") ? `${host}/.s.PGSQL.${port}` : `${hostaddr ?? host}:${port}`;
   const { code } = failureOf(error);
   const cause = OUTAGES[code === "ENOENT" ? "ECONNREFUSED" : String(code)] ??
     messageOf(error).replace(/^[A-Z_]+: /, "").replace(/\s+/g, " ").replace(/[.: ]+$/, "");
+  // PostgreSQL normalizes a SCRAM password before it hashes it, and Postgres.js does not.
+  const advice = code === "28P01" && password !== password.normalize("NFKC")
+    ? " (give the password in Unicode's form NFKC, such as 2 for ²)"
+    : "";
   return new HowdahError(
     "DATABASE_UNAVAILABLE",
-    `Cannot connect to PostgreSQL at ${address}: ${cause}.`,
+    `Cannot connect to PostgreSQL at ${address}: ${cause}${advice}.`,
     { status: 503, cause: error },
   );
 }

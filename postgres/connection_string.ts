@@ -5,6 +5,7 @@ export type ConnectionParameters = Readonly<Record<string, string>>;
 
 const URL_PREFIX = /^postgres(ql)?:\/\//;
 const SECRET_KEYWORDS = ["password", "sslpassword", "oauth_client_secret"];
+const SHOWN_KEYWORDS = ["host", "hostaddr", "user", "dbname", "application_name", "service"];
 const KEYWORDS: ReadonlySet<string> = new Set([
   ...SECRET_KEYWORDS,
   ...`application_name channel_binding client_encoding connect_timeout dbname
@@ -27,15 +28,23 @@ export function isConnectionString(text: string): boolean {
  * quotes nothing that could be a piece of a badly escaped password.
  */
 export function parseConnectionString(text: string): ConnectionParameters {
-  if (/^[\w+:-]+:\/\//.test(text) && !URL_PREFIX.test(text) || !isConnectionString(text)) {
-    throw invalid("it must start with postgres:// or postgresql://, or be key=value pairs");
-  }
-  const pairs = URL_PREFIX.test(text) ? urlPairs(text) : keywordPairs(text);
+  const trimmed = text.trim();
+  const pairs = URL_PREFIX.test(trimmed) ? urlPairs(trimmed) : keywordPairs(text);
   let afterSecret = false;
   for (const [keyword, value] of pairs) {
     if (!KEYWORDS.has(keyword)) {
-      const quotable = !afterSecret && /^\w+$/.test(keyword);
-      throw invalid(`${quotable ? `"${keyword}"` : "one of its keys"} is not a libpq keyword`);
+      // A key before an @ may be the middle of a URL's password.
+      if (afterSecret || !/^\w+$/.test(keyword) || /\?.*@/s.test(text)) {
+        throw invalid("one of its keys is not a libpq keyword");
+      }
+      const advice = keyword === "pgbouncer" ? " and set DATABASE_POOLER=true" : "";
+      throw invalid(`"${keyword}" is not a libpq keyword, so remove it${advice}`);
+    }
+    // Errors and a child's arguments show these values.
+    if (SHOWN_KEYWORDS.includes(keyword) && /password\s*=|:\/\/.*@/is.test(value)) {
+      throw invalid(
+        `its ${keyword} runs on into a password (a value is empty, or a separator is wrong)`,
+      );
     }
     if (value.includes("\0")) throw invalid(`its ${keyword} holds a NUL character`);
     afterSecret = SECRET_KEYWORDS.includes(keyword);
@@ -77,6 +86,14 @@ export function isPortList(text: string): boolean {
 }
 
 function keywordPairs(text: string): [string, string][] {
+  // Docker's --env-file keeps quotes, and providers offer whole commands and lines to copy.
+  if (/^\s*["'`‘“]/.test(text)) throw invalid("it starts with a quote, so remove the quotes");
+  if (/^\s*(psql\s|jdbc:|(export\s+)?[A-Z_]+=)["'\s]*postgres(ql)?:\/\//.test(text)) {
+    throw invalid("it has text before its postgres:// or postgresql://, so give the URL alone");
+  }
+  if (/^\s*[\w+:-]+:\/\//.test(text) || !text.includes("=")) {
+    throw invalid("it must start with postgres:// or postgresql://, or be key=value pairs");
+  }
   const pair = /\s*([^\s=]+)\s*=\s*(?:'((?:[^'\\]|\\.)*)'|(?!')((?:[^\s\\]|\\.)*))/sy;
   const pairs: [string, string][] = [];
   const end = text.trimEnd().length;
@@ -93,6 +110,10 @@ function urlPairs(text: string): [string, string][] {
     /^(?:([^:@/]*)(?::([^@/]*))?@)?([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s
       .exec(text.replace(URL_PREFIX, "")) ?? [];
   if (addresses.includes("@")) throw invalid("it has a second @ (in a password, write @ as %40)");
+  // libpq would take the start of such a password for the host or port, and errors show those.
+  if (dbname.includes("@")) {
+    throw invalid("it has an @ after a / (in a password or a name, write / as %2F and @ as %40)");
+  }
   const targets = addresses.split(",").map((address) => {
     const match = /^(?:\[([^\]]+)\]|([^:[]*))(?::(.*))?$/s.exec(address);
     if (match === null) throw invalid("an IPv6 address is not of the form [::1]");

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { HowdahError } from "../foundation/error.ts";
+import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Environment } from "../foundation/setting.ts";
 import type { ConnectionParameters } from "./connection_string.ts";
 
@@ -18,6 +18,7 @@ const VARIABLES = {
   channel_binding: "PGCHANNELBINDING",
   require_auth: "PGREQUIREAUTH",
   target_session_attrs: "PGTARGETSESSIONATTRS",
+  gssencmode: "PGGSSENCMODE",
   sslmode: "PGSSLMODE",
   sslnegotiation: "PGSSLNEGOTIATION",
   sslrootcert: "PGSSLROOTCERT",
@@ -58,7 +59,13 @@ export function withDefaults(
 }
 
 function readService(path: string, name: string): [string, string][] {
-  const lines = existsSync(path) ? Deno.readTextFileSync(path).split("\n") : [];
+  let lines: string[];
+  try {
+    lines = existsSync(path) ? Deno.readTextFileSync(path).split("\n") : [];
+  } catch (error) {
+    const message = `The connection service file cannot be read: ${messageOf(error)}.`;
+    throw new HowdahError("INVALID_CONNECTION_STRING", message);
+  }
   const start = lines.findIndex((line) => line.trim() === `[${name}]`);
   if (start === -1) {
     const message = `The connection service "${name}" is not defined in ${path}.`;

@@ -9,7 +9,11 @@ export function tlsOption(parameters: ConnectionParameters): false | "prefer" | 
   const systemRoots = parameters.sslrootcert === "system";
   const mode = parameters.sslmode ?? (systemRoots ? "verify-full" : "prefer");
   if (!MODES.includes(mode)) throw invalid(`sslmode must be one of ${MODES.join(", ")}`);
-  if (mode === "disable" || parameters.host?.startsWith("/")) return false;
+  // Ignoring it would send in the clear what was meant to be encrypted.
+  if (parameters.gssencmode === "require") {
+    throw invalid("gssencmode=require is not supported: use sslmode instead");
+  }
+  if (mode === "disable" || (parameters.hostaddr ?? parameters.host)?.startsWith("/")) return false;
   const optional = mode === "allow" || mode === "prefer";
   // Postgres.js cannot both present a certificate and fall back to plain text.
   if (optional && parameters.sslcert === undefined) return "prefer";

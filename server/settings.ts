@@ -72,7 +72,7 @@ export function readServerSettings(environment: Environment): ServerSettings {
 
 function connection(name: string, given: string | undefined): ConnectionParameters | undefined {
   try {
-    return given === undefined ? undefined : parseConnectionString(given.trim());
+    return given === undefined ? undefined : parseConnectionString(given);
   } catch (error) {
     if (!(error instanceof HowdahError)) throw error;
     throw invalidSetting(error.message.replace("The connection string", name));

@@ -97,10 +97,21 @@ Deno.test("a host that is a folder means a socket", async () => {
   assert.equal(unavailable, true);
 });
 
+Deno.test("hostaddr means TCP and its TLS, even where host is a folder", async () => {
+  const parameters = { host: stranger.path, hostaddr: "127.0.0.1", sslmode: "require" };
+  assert.equal(await encrypted(parameters), true);
+});
+
 Deno.test("the password may come from a password file", async () => {
   const passfile = `${dirname(cluster.dataDirectory)}/pgpass`;
   await Deno.writeTextFile(passfile, `*:*:*:*:${cluster.parameters.password}\n`, { mode: 0o600 });
   assert.equal(await ask({ password: "", passfile }, "select current_user"), "postgres");
+});
+
+Deno.test("a password that PostgreSQL has normalized gets advice that works", async () => {
+  await cluster.sql`create role squared login password 'é²'`;
+  assert.match((await failure({ user: "squared", password: "é²" })).message, /NFKC/);
+  assert.equal(await ask({ user: "squared", password: "é2" }, "select 1"), 1);
 });
 
 Deno.test("options and application_name reach the server, and hosts are tried in order", async () => {
@@ -136,6 +147,8 @@ Deno.test("a setting that cannot be used is refused before connecting", () => {
     [{ sslmode: "on" }, /sslmode must be one of/],
     [{ sslmode: "verify-ca" }, /needs a file in sslrootcert/],
     [{ sslmode: "verify-full", sslrootcert: "/no/such.crt" }, /sslrootcert cannot be read/],
+    [{ gssencmode: "require" }, /gssencmode=require is not supported/],
+    [{ host: `${stranger.path},127.0.0.1` }, /one of several hosts/],
     [{ connect_timeout: "soon" }, /connect_timeout/],
     [{ port: "1,2" }, /2 ports do not match 1 hosts/],
     [{ channel_binding: "yes" }, /channel_binding/],

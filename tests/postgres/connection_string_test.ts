@@ -30,6 +30,8 @@ Deno.test("URLs are read as libpq reads them", () => {
       dbname: "b",
       options: "-c x=1+2",
     },
+    " postgres://db/app\r\n": { host: "db", dbname: "app" },
+    "postgres://db/app?user=ann@db": { host: "db", dbname: "app", user: "ann@db" },
     "postgres://db?ssl=true": { host: "db", sslmode: "require" },
   };
   for (const [url, expected] of Object.entries(cases)) assert.deepEqual(parse(url), expected, url);
@@ -53,7 +55,20 @@ Deno.test("a bad connection string names the cause and no piece of the password"
   const cases = {
     "mysql://ann:hunter2@db/app?a=b": /must start with postgres:\/\//,
     "ann:hunter2@db/app": /must start with postgres:\/\//,
-    "postgres://ann:hunter2/x@db/app": /port .* write \/ as %2F/,
+    "postgres://ann:hunter2/x@db/app": /write \/ as %2F/,
+    "postgres://ann:/hunter2@db/app": /an @ after a \//,
+    "postgres://ann:x@hunter2/y@db/app": /an @ after a \//,
+    "postgres://ann:1/x?hunter2=y@db/app": /one of its keys/,
+    '"postgres://ann:hunter2@db/app?sslmode=require"': /remove the quotes/,
+    "'host=db password=hunter2'": /remove the quotes/,
+    "psql 'postgresql://ann:hunter2@db/app?sslmode=require'": /give the URL alone/,
+    "DATABASE_URL=postgres://ann:hunter2@db/app": /give the URL alone/,
+    "jdbc:postgresql://db/app?password=hunter2": /give the URL alone/,
+    "postgres://ann:hunter2@db/app?pgbouncer=true": /remove it and set DATABASE_POOLER/,
+    "host=db user= password=hunter2": /its user runs on into a password/,
+    "host=db;Password=hunter2": /its host runs on/,
+    "postgres://db/app&password=hunter2": /its dbname runs on/,
+    "dbname=postgres://ann:hunter2@db/app": /its dbname runs on/,
     "postgres://ann:x@hunter2@db/app": /write @ as %40/,
     "postgres://ann:hunter2%zz@db/app": /write % itself as %25/,
     "postgres://ann:hunter2@db:99999/app": /port is not a number from 1 to 65535/,
@@ -109,4 +124,8 @@ Deno.test("the string wins over the service file, which wins over PG* variables"
     { host: "shop-db", port: "5432", user: "ann", dbname: "sales" },
   );
   assert.throws(() => withDefaults({ service: "none" }, environment), /"none" is not defined/);
+  assert.throws(() => withDefaults({}, { ...environment, PGSERVICEFILE: home.path }), {
+    code: "INVALID_CONNECTION_STRING",
+    message: /service file cannot be read/,
+  });
 });
