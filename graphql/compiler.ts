@@ -23,6 +23,7 @@ export interface GraphqlRequest {
 
 /** A request that is ready to run: nothing in it can be wrong but what only the database knows. */
 export interface Job {
+  readonly request: GraphqlRequest;
   readonly operation: Operation;
   readonly catalog: Catalog;
   readonly statements: readonly Statement[];
@@ -69,7 +70,7 @@ export class Compiler {
 
   constructor(
     readonly schema: GraphQLSchema,
-    private readonly catalog: Catalog,
+    readonly catalog: Catalog,
     /** Tells this version of the catalog from every other. */
     private readonly version: string,
     private readonly settings: GraphqlSettings,
@@ -85,6 +86,7 @@ export class Compiler {
     if (program.passed !== counts) this.#checkEstimate(program, counts);
     const { operation } = prepared;
     return {
+      request,
       operation,
       catalog: this.catalog,
       statements: program.statements,

@@ -50,8 +50,11 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
   const { settings, database: parameters, isAdmin, log } = options;
   // The catalog and notifications have a connection that no slow request can hold up.
   const control = connect(parameters, { ...poolOptions(parameters, settings), max: 1 });
-  const database = new Database(parameters, settings);
   const reflection = new Reflection(control, settings, log);
+  const database = new Database(parameters, settings, async ({ catalog, request }, { role }) => {
+    const compiler = await reflection.successorOf(catalog);
+    return compiler?.compile(request, role, reflection.counts);
+  });
   const writes = new WriteSignal(control, !settings.DATABASE_POOLER, () => live.wake());
   const engine = new Engine(reflection, database, log, {
     onWrite: () => writes.announce(),

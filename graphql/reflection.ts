@@ -1,12 +1,16 @@
 import { hash } from "node:crypto";
 import { messageOf } from "../foundation/error.ts";
 import type { Logger } from "../foundation/log.ts";
+import { waitAtMost } from "../foundation/wait_at_most.ts";
 import type { Sql } from "../postgres/mod.ts";
 import type { Catalog, RowCounts } from "./catalog/model.ts";
 import { readCatalog, readPulse } from "./catalog/read.ts";
 import { Compiler } from "./compiler.ts";
 import { buildSchema } from "./schema/build_schema.ts";
 import type { GraphqlSettings } from "./settings.ts";
+
+/** How long a request waits for a schema that has changed under it. */
+const MAX_WAIT_MS = 10_000;
 
 /** Keeps a compiler for the database as it is now. A request finishes on the one it began with. */
 export class Reflection implements Disposable {
@@ -50,6 +54,20 @@ export class Reflection implements Disposable {
     await this.#running?.catch(() => {});
     this.#fingerprint = undefined;
     await this.check();
+  }
+
+  /** The compiler that has replaced `catalog`, without waiting for the next poll, if there is one. */
+  async successorOf(catalog: Catalog): Promise<Compiler | undefined> {
+    const replaced = (): boolean => this.compiler?.catalog !== catalog;
+    const look = async (): Promise<void> => {
+      // A check that is under way may have begun before the change.
+      await this.#running;
+      if (!replaced()) await this.check();
+    };
+    if (this.#timer !== undefined && !replaced()) {
+      await waitAtMost(MAX_WAIT_MS, look().catch(() => {}));
+    }
+    return replaced() ? this.compiler : undefined;
   }
 
   async #load(): Promise<void> {

@@ -1,11 +1,11 @@
-import type { PendingQuery, Row, TransactionSql } from "postgres";
+import type { PendingQuery, ReservedSql, Row } from "postgres";
 import type { ConnectionParameters, Sql } from "../../postgres/mod.ts";
 import type { Caller } from "../callers/caller.ts";
 import type { Job } from "../compiler.ts";
 import type { GraphqlSettings } from "../settings.ts";
 import { render } from "../sql/fragment.ts";
 import { refuse } from "../sql/refusal.ts";
-import { translateFailure } from "./failures.ts";
+import { isCancellation, suggestsNewSchema, translateFailure } from "./failures.ts";
 import { MAX_PREPARED_LENGTH, Pool, poolOptions } from "./pool.ts";
 import { Watchdog, type Watched } from "./watchdog.ts";
 
@@ -40,14 +40,24 @@ type Query = PendingQuery<Rows>;
 type Values = Job["values"][number];
 type Prelude = readonly [text: string, values: Values];
 
-/** Runs jobs on a pool of connections. It never retries, so no write can be applied twice. */
+/** The same request for the catalog as it is now, or `undefined` if that has not changed. */
+export type Recompile = (job: Job, caller: Caller) => Promise<Job | undefined>;
+
+/**
+ * Runs jobs on a pool of connections. A job runs again only after PostgreSQL has answered that it
+ * was rolled back, so no write can be applied twice.
+ */
 export class Database {
   readonly pool: Pool;
   readonly #watchdog = new Watchdog();
   /** Behind a pooler a session is not ours, so each transaction makes its own settings. */
   readonly #localSettings: string | undefined;
 
-  constructor(parameters: ConnectionParameters, private readonly settings: GraphqlSettings) {
+  constructor(
+    parameters: ConnectionParameters,
+    private readonly settings: GraphqlSettings,
+    private readonly recompile: Recompile,
+  ) {
     const session = sessionSettings(settings);
     this.pool = new Pool(parameters, {
       ...poolOptions(parameters, settings),
@@ -63,13 +73,19 @@ export class Database {
   }
 
   /** The JSON text of `data`. Throws an `ApiError` for what the database refused. */
-  async run(job: Job, caller: Caller, abandoned?: () => boolean): Promise<string> {
+  async run(
+    job: Job,
+    caller: Caller,
+    abandoned?: () => boolean,
+    deadline?: number,
+  ): Promise<string> {
     if (job.statements.length === 0) return job.assemble([]);
     const now = performance.now();
     const progress: Progress = {
-      deadline: now + this.settings.GRAPHQL_TIMEOUT_MS,
+      deadline: deadline ?? now + this.settings.GRAPHQL_TIMEOUT_MS,
       abandoned,
       cancelled: false,
+      exposed: false,
       current: undefined,
       failed: 0,
     };
@@ -89,8 +105,15 @@ export class Database {
       return assemble(job, await (progress.current = batch));
     } catch (error) {
       const failed = ((error as { index?: number }).index ?? progress.failed) - preludes.length;
-      const { cancelled } = progress;
-      throw translateFailure(error, { job, failed, cancelled, settings: this.settings });
+      const { cancelled, exposed, deadline } = progress;
+      const failure = translateFailure(error, { job, failed, cancelled, settings: this.settings });
+      if (cancelled || performance.now() >= deadline) throw failure;
+      // PostgreSQL cancels whatever the connection runs when the signal arrives.
+      if (exposed && isCancellation(error)) return this.run(job, caller, abandoned, deadline);
+      if (!suggestsNewSchema(failure)) throw failure;
+      return this.recompile(job, caller).then((fresh) =>
+        fresh ? this.run(fresh, caller, abandoned, deadline) : Promise.reject(failure)
+      );
     } finally {
       this.pool.release(sql, job, now);
       this.#watchdog.delete(watch);
@@ -110,7 +133,7 @@ export class Database {
   }
 }
 
-function queriesOf(sql: Sql | TransactionSql, preludes: readonly Prelude[], job: Job): Query[] {
+function queriesOf(sql: Sql | ReservedSql, preludes: readonly Prelude[], job: Job): Query[] {
   const queries = preludes.map(([text, values]) => query(sql, text, values, PREPARED));
   // A kept plan would hold the claims of the caller for whom it was made.
   const mayKeep = job.catalog.immutableClaimReaders.length === 0;
@@ -123,7 +146,7 @@ function queriesOf(sql: Sql | TransactionSql, preludes: readonly Prelude[], job:
 }
 
 function query(
-  sql: Sql | TransactionSql,
+  sql: Sql | ReservedSql,
   text: string,
   values: Values,
   options: typeof PREPARED,
@@ -132,29 +155,38 @@ function query(
   return sql.unsafe(text, typed, options).values() as never;
 }
 
-/** Only an explicit transaction keeps a procedure from committing, and shedding the role. */
-function stepByStep(
+/**
+ * Only an explicit transaction keeps a procedure from committing, and shedding the role. The
+ * driver's own would hide BEGIN and COMMIT from the watchdog.
+ */
+async function stepByStep(
   pool: Sql,
   preludes: readonly Prelude[],
   job: Job,
   progress: Progress,
 ): Promise<Rows[]> {
   progress.failed = preludes.length;
-  const transaction = pool.begin(async (sql) => {
-    const results: Rows[] = [];
+  using sql = await (progress.current = pool.reserve());
+  const step = (query: Query): Query => {
+    if (progress.cancelled) throw new Error("The operation was cancelled.");
+    return progress.current = query;
+  };
+  const results: Rows[] = [];
+  await step(sql.unsafe("begin"));
+  try {
     for (const query of queriesOf(sql, preludes, job)) {
-      if (progress.cancelled) throw new Error("The operation was cancelled.");
-      progress.current = query;
       progress.failed = results.length;
       const keep = job.statements[results.length - preludes.length]?.keep;
-      const rows = await query;
-      if (keep) await sql.unsafe(keep, [JSON.stringify(rows)]);
+      const rows = await step(query);
+      if (keep) await step(sql.unsafe(keep, [JSON.stringify(rows)]));
       results.push(rows);
     }
+    await step(sql.unsafe("commit"));
     return results;
-  });
-  progress.current = transaction;
-  return transaction as Promise<Rows[]>;
+  } catch (error) {
+    await (progress.current = sql.unsafe("rollback")).catch(() => {});
+    throw error;
+  }
 }
 
 /** `results` ends with those of the job's own statements. */

@@ -20,6 +20,7 @@ type Failure = [code: string, message: string, options?: ApiErrorOptions];
 /** States whose message is safe to show. Their DETAIL is not: it quotes other rows' values. */
 const CODES: Readonly<Record<string, string>> = {
   "0A000": "DATABASE_ERROR",
+  "21000": "DATABASE_ERROR",
   "22001": "VALUE_TOO_LONG",
   "22003": "TYPE_MISMATCH",
   "22P02": "TYPE_MISMATCH",
@@ -41,6 +42,9 @@ const CODES: Readonly<Record<string, string>> = {
   "54001": "QUERY_TOO_DEEP",
   "55000": "DATABASE_ERROR",
   "55P03": "TIMEOUT",
+  "P0002": "DATABASE_ERROR",
+  "P0003": "DATABASE_ERROR",
+  "P0004": "DATABASE_ERROR",
 };
 
 export function databaseUnavailable(message = "The database is unavailable."): ApiError {
@@ -51,14 +55,13 @@ export function databaseUnavailable(message = "The database is unavailable."): A
 export function translateFailure(error: unknown, circumstances: Circumstances): unknown {
   if (error instanceof ApiError) return error;
   const { job, failed, cancelled, settings } = circumstances;
-  const state = error instanceof PostgresError ? error.code : undefined;
   if (isUnavailable(error)) {
     const sent = job.operation.node.operation === "mutation" && !neverConnected(error);
     const doubt = "The connection to the database was lost. The write may or may not be applied.";
     return databaseUnavailable(sent ? doubt : undefined);
   }
   let failure: Failure | undefined;
-  if (state === "57014" || cancelled) {
+  if (isCancellation(error) || cancelled) {
     const limit = settings.GRAPHQL_TIMEOUT_MS;
     failure = ["TIMEOUT", `The operation was cancelled. It may run for ${limit} ms.`];
   } else if (error instanceof PostgresError) {
@@ -73,6 +76,15 @@ export function translateFailure(error: unknown, circumstances: Circumstances): 
   const key = job.statements[failed]?.key;
   const path = key === undefined ? undefined : [key];
   return new ApiError(code, message, { executed: true, path, ...options });
+}
+
+export function isCancellation(error: unknown): boolean {
+  return error instanceof PostgresError && error.code === "57014";
+}
+
+/** Whether a statement itself, not a function that it calls, has a name or type that is no more. */
+export function suggestsNewSchema(error: unknown): boolean {
+  return error instanceof PostgresError && /^(42|3F)/.test(error.code) && !error.where;
 }
 
 function neverConnected(error: unknown): boolean {

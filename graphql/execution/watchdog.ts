@@ -6,11 +6,25 @@ export interface Watched {
   /** Whether its client has gone away. */
   readonly abandoned: (() => boolean) | undefined;
   cancelled: boolean;
+  /** Other work on its connection was cancelled, and the server may have stopped this instead. */
+  exposed: boolean;
   /** What the driver is doing for it. */
-  current: { cancel(): unknown } | undefined;
+  current: DriverWork | undefined;
+}
+
+/** A query, a batch or the wait for a connection. The driver's declared types show only `cancel`. */
+interface DriverWork {
+  cancel(): unknown;
+  /** Set once it has left the pool's queue. */
+  readonly connection?: object | null;
+  /** Whether nothing is ahead of it on that connection. */
+  readonly active?: boolean;
+  readonly parts?: readonly DriverWork[] | null;
 }
 
 const SWEEP_MS = 50;
+/** How soon to look again at work that must stop, and that waits behind other work. */
+const TURN_MS = 10;
 
 /**
  * Cancels what runs past its deadline or has lost its client. Most statements end within a
@@ -36,11 +50,27 @@ export class Watchdog {
 
   #sweep(): void {
     const now = performance.now();
-    for (const work of this.#running.values()) {
+    const running = this.#running.values();
+    const signalled = new Set<unknown>();
+    let pause = SWEEP_MS;
+    for (const work of running) {
       if (work.cancelled || (now < work.deadline && !work.abandoned?.())) continue;
+      const { current } = work;
+      // Cancelled before its turn, it would make the driver take a slow statement ahead of it for
+      // a silent server, and close the connection under that statement.
+      if (current && waitsForTurn(current)) {
+        pause = TURN_MS;
+        continue;
+      }
       work.cancelled = true;
-      Promise.resolve(work.current?.cancel()).catch(() => {});
+      if (current?.connection) signalled.add(current.connection);
+      Promise.resolve(current?.cancel()).catch(() => {});
     }
-    this.#timer = this.#running.size > 0 ? setTimeout(() => this.#sweep(), SWEEP_MS) : undefined;
+    for (const work of running) work.exposed ||= signalled.has(work.current?.connection);
+    this.#timer = this.#running.size > 0 ? setTimeout(() => this.#sweep(), pause) : undefined;
   }
+}
+
+function waitsForTurn(work: DriverWork): boolean {
+  return Boolean(work.connection) && !(work.parts ?? [work]).some(({ active }) => active);
 }

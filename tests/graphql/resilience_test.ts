@@ -51,6 +51,23 @@ Deno.test("DDL of each kind shows by itself, and no request fails meanwhile", as
   await stop();
 });
 
+Deno.test("a request that meets DDL before the poll does is answered by the new schema", async () => {
+  await using api = await startApi(`${TABLE} create table tock (id int);`, {
+    GRAPHQL_SCHEMA_POLL_MS: "3600000",
+  });
+  await api.sql`alter table tick rename n to m`;
+  await api.sql`comment on column tick.m is '@name n'`;
+  await api.data("mutation { createTock(input: {id: 1}) { id } createTick(input: {n: 2}) { n } }");
+  assert.deepEqual(await api.data("{ tock { id } tick { n } }"), {
+    tock: [{ id: 1 }],
+    tick: [{ n: 2 }],
+  });
+  await api.sql`alter table tick drop m`;
+  assert.match((await api.error("{ tick { n } }")).message, /^Cannot query field 'n'/);
+  await api.sql`drop table tock`;
+  assert.match((await api.error("{ tock { id } }")).message, /^Cannot query field 'tock'/);
+});
+
 Deno.test("a reload that fails keeps the old schema", async () => {
   await using api = await startApi(
     `${TABLE} create view recent as select id from tick; comment on view recent is '@primaryKey id';`,

@@ -153,6 +153,25 @@ Deno.test("trigger, extension, polymorphic and unexposed definer functions stay 
   });
 });
 
+Deno.test("a function's failed assertion, or a row count that it did not expect, is named", async () => {
+  const cases = {
+    P0002: "select 1 into strict n where false",
+    P0003: "select generate_series(1, 2) into strict n",
+    P0004: "assert false",
+    21000: "n := (select generate_series(1, 2))",
+  };
+  await api.use(
+    Object.entries(cases).map(([state, body]) =>
+      `create function f${state.toLowerCase()}() returns int stable language plpgsql
+         as 'declare n int; begin ${body}; return n; end';`
+    ).join(""),
+  );
+  for (const state of Object.keys(cases)) {
+    const { code, sqlState } = await api.error(`{ f${state.toLowerCase()} }`);
+    assert.deepEqual([code, sqlState], ["DATABASE_ERROR", state]);
+  }
+});
+
 Deno.test("a fault inside a function reaches the log, and no SQL reaches the client", async () => {
   await api.use(
     "create function broken() returns int stable language plpgsql as 'begin return (select x from secret_table); end'",
