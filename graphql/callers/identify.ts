@@ -23,8 +23,9 @@ export function createIdentify(
 
   /** A credential that is wrong is refused. It never falls back to the anonymous role. */
   function fromCredentials(headers: Headers): Caller | Promise<Caller> | undefined {
+    // Browser clients commonly send the header empty while nobody is signed in.
     const authorization = headers.get("authorization");
-    if (authorization !== null && (hasSecret || tokens.configured)) {
+    if (authorization && (hasSecret || tokens.configured)) {
       const token = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
       if (token !== undefined && tokens.configured) return tokens.callerOf(token);
       throw unauthenticated("The Authorization header holds no credential that is accepted here.");

@@ -14,7 +14,7 @@ import {
   ValuesOfCorrectTypeRule,
   VariablesInAllowedPositionRule,
 } from "graphql";
-import { ApiError, badInput, InvalidDocument, quoted } from "../errors.ts";
+import { ApiError, badInput, InvalidDocument, quoted, tooComplex } from "../errors.ts";
 import type { GraphqlSettings } from "../settings.ts";
 import { rawFromLiteral } from "../values/raw.ts";
 import type { VariableDefinition } from "../values/variables.ts";
@@ -68,6 +68,12 @@ export function prepareOperation(
 
 function withCode(error: GraphQLError): ApiError {
   if (error instanceof ApiError) return error;
+  // All that graphql-js says when its own budget is spent.
+  if (error.message === "Validation aborted.") {
+    return tooComplex(
+      "The document uses fragments, or variables in them, too many times.",
+    );
+  }
   // The dialect spells this message with single quotes and no full stop.
   const message = error.message.startsWith("Cannot query field")
     ? error.message.replaceAll('"', "'").replace(/\.$/, "")

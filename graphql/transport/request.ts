@@ -5,7 +5,7 @@ import type { GraphqlRequest } from "../compiler.ts";
 import { ApiError } from "../errors.ts";
 import { type GraphqlSettings, MB } from "../settings.ts";
 import { parseExactJson } from "../values/json.ts";
-import type { Raw, RawObject } from "../values/raw.ts";
+import { isRawObject, type Raw, type RawObject } from "../values/raw.ts";
 
 function badRequest(message: string, status = 400): ApiError {
   return new ApiError("BAD_REQUEST", message, { status });
@@ -57,9 +57,19 @@ export const GRAPHQL_BODY = z.object({
 
 export function checkRequest(body: unknown): GraphqlRequest {
   const { data, error } = GRAPHQL_BODY.safeParse(body);
-  if (error) throw badRequest(error.issues[0]!.message);
+  if (error) throw isHashOnly(body) ? noPersistedQueries() : badRequest(error.issues[0]!.message);
   const variables = (data.variables ?? {}) as RawObject;
   return { query: data.query, operationName: data.operationName || undefined, variables };
+}
+
+function isHashOnly(body: unknown): boolean {
+  return isRawObject(body) && !body.query && isRawObject(body.extensions) &&
+    "persistedQuery" in body.extensions;
+}
+
+/** Apollo Client and urql know this message, and send the document from then on. */
+function noPersistedQueries(): ApiError {
+  return new ApiError("PERSISTED_QUERY_NOT_SUPPORTED", "PersistedQueryNotSupported");
 }
 
 export const JSON_TYPE = "application/json; charset=utf-8";

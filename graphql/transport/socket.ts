@@ -17,9 +17,10 @@ export class Sockets {
     this.#server = makeServer<Record<string, unknown>, SocketClient>({
       jsonMessageReviver: keepDigits,
       onConnect: ({ extra: client, connectionParams }) => client.admit(connectionParams),
-      async onSubscribe({ extra: client }, _id, payload) {
+      async onSubscribe(context, id, payload) {
         try {
-          const { operation, start } = await client.prepare(payload);
+          const stopped = (): boolean => !(id in context.subscriptions);
+          const { operation, start } = await context.extra.prepare(payload, stopped);
           // The library reads only the operation's type from these, and passes on the context.
           const document = { kind: Kind.DOCUMENT, definitions: [operation] } as const;
           return { schema: {} as GraphQLSchema, document, contextValue: start };

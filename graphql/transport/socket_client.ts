@@ -112,7 +112,10 @@ export class SocketClient {
   }
 
   /** Every operation counts against the rate limit, but for joining a subscription that runs. */
-  async prepare(payload: unknown): Promise<{ operation: OperationDefinitionNode; start: Start }> {
+  async prepare(
+    payload: unknown,
+    stopped: () => boolean,
+  ): Promise<{ operation: OperationDefinitionNode; start: Start }> {
     const { engine, rateLimit } = this.parts;
     const caller = this.#caller!;
     const request = checkRequest(payload);
@@ -121,15 +124,20 @@ export class SocketClient {
     const job = await engine.compile(request, caller);
     if (!this.#open) throw new ApiError("BAD_REQUEST", "The socket has closed.");
     const operation = job.operation.node;
-    if (operation.operation !== "subscription") return { operation, start: () => this.#run(job) };
+    if (operation.operation !== "subscription") {
+      return {
+        operation,
+        start: () => this.#run(job, stopped),
+      };
+    }
     const mailbox = this.#subscribe(request, caller);
     return { operation, start: () => mailbox };
   }
 
-  async #run(job: Job): Promise<SocketResult> {
+  async #run(job: Job, stopped: () => boolean): Promise<SocketResult> {
     const { engine } = this.parts;
     try {
-      return dataResult(await engine.run(job, this.#caller!, () => !this.#open));
+      return dataResult(await engine.run(job, this.#caller!, () => !this.#open || stopped()));
     } catch (error) {
       return errorResult(engine.report(error));
     }

@@ -80,12 +80,25 @@ function coerceObject(raw: Raw, type: GraphQLInputObjectType, variable?: Variabl
     }
     object.set(name, coerce(raw[name]!, field.type, variable));
   }
-  for (const name in fields) {
-    if (fields[name]!.type instanceof GraphQLNonNull && !object.has(name)) {
+  for (const name of requiredFields(type)) {
+    if (!object.has(name)) {
       throw invalid(`Field '${name}' of type '${type}' is required, but it was not provided.`);
     }
   }
   return object;
+}
+
+const REQUIRED = new WeakMap<GraphQLInputObjectType, readonly string[]>();
+
+/** Kept, so that an object costs what it holds and not what its table is wide. */
+function requiredFields(type: GraphQLInputObjectType): readonly string[] {
+  let names = REQUIRED.get(type);
+  if (names === undefined) {
+    const fields = Object.values(type.getFields());
+    names = fields.filter((field) => field.type instanceof GraphQLNonNull).map(({ name }) => name);
+    REQUIRED.set(type, names);
+  }
+  return names;
 }
 
 function invalid(message: string): ApiError {

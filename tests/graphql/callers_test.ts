@@ -76,6 +76,7 @@ Deno.test("each kind of caller runs as its role, with its claims", async () => {
     [await bearer(roleless), anon],
     [{ "x-api-key": "key:with:colons" }, clerk],
     [{}, anon],
+    [{ authorization: "" }, anon],
   ];
   for (const [headers, who] of cases) assert.deepEqual(await as(headers).data("{ who }"), { who });
   assert.deepEqual(JSON.parse((await as(await bearer(CLAIMS)).data("{ claims }")).claims), CLAIMS);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { getIntrospectionQuery } from "graphql";
 import { serverAudits } from "graphql-http";
 import { waitFor } from "../support/mod.ts";
-import { sharedApi, startApi } from "./support.ts";
+import { connectSocket, sharedApi, startApi } from "./support.ts";
 
 const MUSIC = `
   create table album (id int primary key, notes jsonb, cover bytea, credits xml);
@@ -61,6 +61,21 @@ Deno.test("a malformed request gets one sentence with its cause", async () => {
   });
 });
 
+Deno.test("a client that sends only a persisted query's hash is told to send the document", async () => {
+  const extensions = { persistedQuery: { version: 1, sha256Hash: "0".repeat(64) } };
+  const search = new URLSearchParams({ extensions: JSON.stringify(extensions) });
+  for (
+    const response of [
+      await post(JSON.stringify({ extensions })),
+      await api.service.fetch(`/graphql?${search}`),
+    ]
+  ) {
+    assert.equal((await response.json()).errors[0].message, "PersistedQueryNotSupported");
+  }
+  const full = await post(JSON.stringify({ query: "{ __typename }", extensions }));
+  assert.deepEqual(await full.json(), { data: { __typename: "Query" } });
+});
+
 Deno.test("depth is limited to 15, in selections and in filters, and introspection passes", async () => {
   await api.data(nested(14).replace("{ id }", "{ album { id } }"));
   assert.equal(await api.code(nested(16)), "QUERY_TOO_DEEP");
@@ -113,6 +128,13 @@ Deno.test("nesting and token floods are refused before a tree is built", async (
     "QUERY_TOO_COMPLEX",
   );
   assert.equal(await api.code(`${"#\n".repeat(500_002)}{ __typename }`), "QUERY_TOO_COMPLEX");
+  assert.equal(await api.code(`{ ${"a".repeat(10_001)} }`), "QUERY_TOO_COMPLEX");
+  await api.data(`{ ${"a".repeat(10_000)}: __typename }`);
+  const sharing = `${repeat(100, (n) => `query q${n}($a: Int!) { ...f }`)}
+    fragment f on Query { album(where: {id: {in: [${"$a ".repeat(50_000)}]}}) { id } }`;
+  assert.match((await api.error(sharing)).message, /variables in them, too many times/);
+  const escapes = await api.error(`{ __type(name: "${"\\t".repeat(2_000_001)}") { name } }`);
+  assert.match(escapes.message, /2000000 escapes.*variables/);
   assert.deepEqual(await api.ids(byNotes, { v: JSON.stringify("[".repeat(500) + '\\"') }), []);
 });
 
@@ -238,6 +260,15 @@ Deno.test("a statement is cancelled when its client goes away", async () => {
   assert.equal(await request, "AbortError");
   await waitFor(async () => !await napping(api), "the statement to be cancelled", 15_000);
   assert.deepEqual(await api.ids("album(id: 0)"), []);
+});
+
+Deno.test("a statement is cancelled when its client stops it on a socket that stays open", async () => {
+  await using socket = connectSocket(api.service);
+  await socket.subscribe("subscription { album(id: 0) { id } }").sees({ album: [] });
+  const nap = socket.subscribe("mutation { nap(seconds: 60) }");
+  await waitFor(() => napping(api), "the statement to start");
+  nap.stop();
+  await waitFor(async () => !await napping(api), "the statement to be cancelled", 15_000);
 });
 
 Deno.test("the rate limit counts by address, and shows on every response", async () => {
