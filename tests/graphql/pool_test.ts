@@ -35,9 +35,13 @@ async function crowd() {
   };
 }
 
-/** A read that a loaded machine made slow stays off the lane for a while, so this tries again. */
-async function pastTheCrowd(read) {
+/**
+ * A read that a loaded machine made slow stays off the lane for a while, and longer once it has
+ * waited in the crowd. So each attempt has a document of its own.
+ */
+async function pastTheCrowd(client, selection) {
   for (let attempt = 1;; attempt++) {
+    const read = () => client.data(`query attempt${attempt} ${selection}`);
     for (let run = 0; run < 5; run++) await read();
     let reading;
     {
@@ -54,9 +58,9 @@ async function pastTheCrowd(read) {
 
 Deno.test("a read that is known to be quick passes slow ones that hold every other connection", async () => {
   const reader = clientOf(api.service, await bearer({ role: READER, sub: "user7" }));
-  const own = await pastTheCrowd(() => reader.data("{ pid note { id } }"));
+  const own = await pastTheCrowd(reader, "{ pid note { id } }");
   assert.deepEqual(own.note, [{ id: 7 }]);
-  const all = await pastTheCrowd(() => api.data("{ pid noteAggregate { count } }"));
+  const all = await pastTheCrowd(api, "{ pid noteAggregate { count } }");
   assert.deepEqual(all, { pid: own.pid, noteAggregate: { count: 50 } });
 });
 
