@@ -48,9 +48,12 @@ const CASES = [
   ["plain with gzip", "-Fp -Z 3", ["createdb.sql", "sql.gz"]],
   ["plain with zstd", "-Fp -Z zstd", ["createdb.sql", "sql.zst"]],
   ["plain with gzip and age", "age -Fp -Z 1", ["createdb.sql.age", "sql.gz.age"]],
+  ["plain with zstd and age", "age -Fp -Z zstd", ["createdb.sql.age", "sql.zst.age"]],
   ["tar", "-Ft", ["tar"]],
+  ["tar with age", "age -Ft", ["tar.age"]],
   ["tar with zstd", "-Ft -Z zstd", ["tar.zst"]],
   ["tar with zstd and age", "age -Ft -Z zstd", ["tar.zst.age"]],
+  ["directory", "-Fd -J 2 -S sha256", ["d", "d.sha256"]],
   ["directory with zstd where pg_dump has it", "-Fd -J 2 -Z zstd -S sha256", ["d", "d.sha256"]],
   ["directory with age", "age -Fd -S sha256", ["d", "d.age.sha256"]],
 ];
@@ -190,7 +193,7 @@ Deno.test("Odd database names dump inside the directory, apart from each other, 
   await using temp = await tempDirectory();
   const names = [
     ...["-Fp two words", `q'u"o\\te`, "host=elsewhere", "a/b", "a%2Fb", "../up"],
-    ...["données 日本 $&{dbname}", "pg_globals"],
+    ...["données 日本 $&{dbname}", "pg_globals", "a_b", ".hidden"],
   ];
   for (const name of names) {
     const setup = `create table a_rows as select 1 as id, current_database()::text as body`;

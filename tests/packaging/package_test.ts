@@ -46,8 +46,9 @@ Deno.test("installed from a tarball, the command serves GraphQL, runs a function
   await checkInstalled(howdah, ["serve"], asUser());
 });
 
-Deno.test("installed from a git URL, it does the same, here with functions in threads", async () => {
+Deno.test("installed from a git URL, it does the same, with functions in threads too", async () => {
   const command = await install("from-git", `git+file://${clone}`);
+  await checkInstalled(command, ["serve"], asUser());
   await checkInstalled(command, ["serve"], asUser({ FUNCTION_ISOLATION: "thread" }));
 });
 
