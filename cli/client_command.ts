@@ -1,5 +1,6 @@
 import { Command, CommanderError } from "commander";
 import { HowdahError } from "../foundation/error.ts";
+import { decodeUnicode } from "../foundation/unicode_text.ts";
 
 /** A command that is a client of a running service. */
 export function clientCommand(name: string, description: string): Command {
@@ -31,11 +32,7 @@ export function idSegment(id: string): string {
 
 /** Text as an editor or a shell may have saved it: UTF-8, or UTF-16 with a byte-order mark. */
 export function decodeText(bytes: Uint8Array, source: string): string {
-  const mark = (bytes[0] ?? 0) << 8 | (bytes[1] ?? 0);
-  const encoding = mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8";
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    throw new HowdahError("INVALID_ENCODING", `${source} is not UTF-8 text: save it as UTF-8.`);
-  }
+  const text = decodeUnicode(bytes);
+  if (text !== undefined) return text;
+  throw new HowdahError("INVALID_ENCODING", `${source} is not UTF-8 text: save it as UTF-8.`);
 }

@@ -1,4 +1,5 @@
 import { HowdahError, messageOf } from "./error.ts";
+import { decodeUnicode } from "./unicode_text.ts";
 
 /** How one environment variable is read. */
 export interface Setting<T> {
@@ -50,8 +51,9 @@ function secretText(name: string, environment: Environment): string | undefined 
     const cause = messageOf(error).replace(/( \(os error|: readfile).*/s, "");
     throw invalidSetting(`${name}_FILE must be the path of a file that can be read: ${cause}.`);
   }
-  const content = decodeSecret(bytes)?.replace(/[\r\n]+$/, "");
-  if (content === undefined) {
+  const content = decodeUnicode(bytes)?.replace(/[\r\n]+$/, "");
+  // UTF-16 with no mark passes for UTF-8 with NULs.
+  if (content === undefined || content.includes("\0")) {
     throw invalidSetting(
       `${name}_FILE names a file that is not text: save ${path} as UTF-8, or as base64 if it is a binary key.`,
     );
@@ -59,20 +61,6 @@ function secretText(name: string, environment: Environment): string | undefined 
   // An empty file is a mount that went wrong. Reading it as "no secret" would open the service.
   if (content.trim() === "") throw invalidSetting(`${name}_FILE names an empty file: ${path}.`);
   return content;
-}
-
-/** `undefined` for what is not text: replacing bad bytes would change a password, or weaken a key. */
-function decodeSecret(bytes: Uint8Array): string | undefined {
-  // Windows PowerShell's `>` writes UTF-16 with a byte-order mark.
-  const mark = (bytes[0] ?? 0) << 8 | (bytes[1] ?? 0);
-  const encoding = mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8";
-  try {
-    const content = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-    // UTF-16 with no mark passes for UTF-8 with NULs.
-    return content.includes("\0") ? undefined : content;
-  } catch {
-    return undefined;
-  }
 }
 
 export function text<T extends string | undefined = undefined>(fallback?: T): Setting<string | T> {

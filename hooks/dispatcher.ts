@@ -1,7 +1,7 @@
 import { Counter, Histogram, type Registry as Metrics } from "prom-client";
 import type { Logger } from "../foundation/log.ts";
 import { waitAtMost } from "../foundation/wait_at_most.ts";
-import { type CallableFunction, type Runtime } from "../runtime/mod.ts";
+import type { CallableFunction, Runtime } from "../runtime/mod.ts";
 import { callHook, type Firing, type HookResult } from "./call_hook.ts";
 import type { History } from "./history.ts";
 

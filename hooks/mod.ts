@@ -4,7 +4,7 @@ import type { Feature } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
 import { waitAtMost } from "../foundation/wait_at_most.ts";
 import type { State } from "../postgres/mod.ts";
-import { type HookEvent, type Runtime } from "../runtime/mod.ts";
+import type { HookEvent, Runtime } from "../runtime/mod.ts";
 import type { HookResult } from "./call_hook.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { History } from "./history.ts";

@@ -1,3 +1,4 @@
+import { editDistance } from "../foundation/edit_distance.ts";
 import { HowdahError } from "../foundation/error.ts";
 
 const MAX_UNKNOWN_FIELDS = 64;
@@ -39,15 +40,5 @@ function resembles(name: string, field: string): boolean {
   // A slip in these leaves them missing, which is refused anyway, and `_id` or `mode` is no slip.
   if (field === "id" || field === "code") return false;
   const plain = name.toLowerCase().replace(/[\s_.-]/g, "");
-  return OTHER_NAMES[field]?.test(plain) || isWithinEdits(plain, field.toLowerCase(), 2);
-}
-
-/** Whether adding, dropping or changing at most `edits` characters turns `a` into `b`. */
-function isWithinEdits(a: string, b: string, edits: number): boolean {
-  if (a === "" || b === "") return a.length + b.length <= edits;
-  const [restOfA, restOfB] = [a.slice(1), b.slice(1)];
-  if (a[0] === b[0]) return isWithinEdits(restOfA, restOfB, edits);
-  return edits > 0 &&
-    (isWithinEdits(restOfA, b, edits - 1) || isWithinEdits(a, restOfB, edits - 1) ||
-      isWithinEdits(restOfA, restOfB, edits - 1));
+  return OTHER_NAMES[field]?.test(plain) || editDistance(plain, field.toLowerCase()) <= 2;
 }

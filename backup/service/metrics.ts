@@ -1,4 +1,6 @@
 import { Counter, Gauge, type Registry } from "prom-client";
+import { gaugesIn } from "../../foundation/gauge.ts";
+import { waitAtMost } from "../../foundation/wait_at_most.ts";
 import { sizeOf } from "../files/sets.ts";
 import type { BackupDetail, Job } from "./job.ts";
 
@@ -36,12 +38,11 @@ export function registerMetrics(registry: Registry, sources: MetricSources): Bac
   const missed = new Counter(named("schedule_missed_total", "Ticks that started no backup."));
   const duration = new Gauge(named("last_duration_seconds", "Of this replica's last good backup."));
   const size = new Gauge(named("last_size_bytes", "Of this replica's last good backup."));
-  new Gauge({
-    ...named("in_progress", "1 while this replica runs a backup."),
-    collect(): void {
-      this.set(Number(sources.running()));
-    },
-  });
+  gaugesIn(registry)(
+    "howdah_backup_in_progress",
+    "1 while this replica runs a backup.",
+    () => Number(sources.running()),
+  );
   let asking: Promise<void> | undefined;
   const lastSuccess: Gauge = new Gauge({
     ...named("last_success_timestamp_seconds", "When the last good backup began; 0 if never."),
@@ -50,10 +51,7 @@ export function registerMetrics(registry: Registry, sources: MetricSources): Bac
       asking ??= sources.lastSuccess()
         .then((time) => time && lastSuccess.set(time.getTime() / 1000), () => {})
         .finally(() => asking = undefined);
-      return new Promise((resolve) => {
-        const timer = setTimeout(resolve, SCRAPE_WAIT_MS);
-        asking?.then(() => resolve(clearTimeout(timer)));
-      });
+      return waitAtMost(SCRAPE_WAIT_MS, asking);
     },
   });
   return {

@@ -13,6 +13,8 @@ const REST_MS = 1000;
 /** The pool of connections to the database comes and goes. */
 const POOLED_DESCRIPTORS = 4;
 
+type Sample = Readonly<Record<"memory" | "descriptors" | "disk", number>>;
+
 /** The heap grows to its working size at first, so "flat" is judged over the second half. */
 export async function cycles(bench: Bench): Promise<Row[]> {
   const database = await bench.database(SMALL_STORE);
@@ -21,7 +23,7 @@ export async function cycles(bench: Bench): Promise<Row[]> {
   await using server = await startHowdah(bench, database, { TMPDIR: temporary });
 
   let done = 0;
-  async function sampleAfter(count: number) {
+  async function sampleAfter(count: number): Promise<Sample> {
     while (done < count) await cycle(server, `cycle-${++done}`);
     await sleep(REST_MS);
     const stored = await database.sql`select from howdah.function_version`;
@@ -36,7 +38,7 @@ export async function cycles(bench: Bench): Promise<Row[]> {
   const [before, after] = [await sampleAfter(half), await sampleAfter(total)];
 
   const name = `After ${half}`;
-  const growth = (measure: string, key: keyof typeof after, allowed: number): Row => ({
+  const growth = (measure: string, key: keyof Sample, allowed: number): Row => ({
     measure: `${measure} after ${total} cycles`,
     howdah: String(after[key]),
     against: `${name}: ${before[key]}`,
