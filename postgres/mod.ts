@@ -19,6 +19,7 @@ export { withDefaults } from "./defaults.ts";
 export { STATE_VERSION } from "./migrate.ts";
 export { leadsThroughPooler } from "./pooler.ts";
 export { findProgram, type Program } from "./programs.ts";
+export { type Piece, splitScript } from "./script.ts";
 export { endBackendsNamed } from "./silence/backends.ts";
 export { openSocket } from "./silence/open_socket.ts";
 export { KEEPALIVES, type ProgramWatch, watchProgram } from "./silence/program.ts";

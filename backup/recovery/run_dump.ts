@@ -5,7 +5,7 @@ import { applyOwnership, asOwnership, concernsPublicSchema } from "./ownership.t
 import { NO_PRIVILEGE, UNDEFINED_OBJECT } from "./problems.ts";
 import { describeEntry, type Entry, entryOf } from "./script/entry.ts";
 import type { Psql, Refusal } from "./script/psql.ts";
-import { splitScript } from "./script/split.ts";
+import { splitScript } from "../../postgres/mod.ts";
 import { nameOf, parseStatement } from "./script/statement.ts";
 import { refuseOwnDatabase } from "./survey.ts";
 

@@ -2,7 +2,7 @@ import type { Bytes } from "../program.ts";
 import { quoteName } from "../server.ts";
 import type { OpenDump } from "./open_dump.ts";
 import { entryOf } from "./script/entry.ts";
-import { splitScript } from "./script/split.ts";
+import { splitScript } from "../../postgres/mod.ts";
 import { nameOf, parseStatement } from "./script/statement.ts";
 
 /** What has to be known of a dump before it is loaded. Of a plain one, only up to its first rows. */

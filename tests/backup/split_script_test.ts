@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
-import { splitScript } from "../../backup/recovery/script/split.ts";
+import { splitScript } from "../../postgres/mod.ts";
 import { SEEDED } from "../support/mod.ts";
 
 async function split(script, sizes = [script.length], { readsRows = true } = {}) {

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { splitScript } from "./split.ts";
+import { splitScript } from "../../../postgres/mod.ts";
 
 /** A statement about roles, owners, grants or a database, as pg_dump or pg_back writes them. */
 export interface Statement {

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
-import type { Bytes } from "../../program.ts";
+
+type Bytes = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 /** A part of a psql script. Text is Latin-1, so its bytes pass unchanged whatever their encoding. */
 export type Piece =
