@@ -1,8 +1,5 @@
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
-import { dirname, join, normalize } from "node:path";
-
-const ROOT = join(import.meta.dirname, "../../graphql");
+import { importsOf, sourcesIn } from "../support/imports.ts";
 
 /** The files and folders of `graphql/`. Each may import only those before it. */
 const STAGES = [
@@ -31,23 +28,16 @@ const STAGES = [
   "mod.ts",
 ];
 
-const files = readdirSync(ROOT, { recursive: true }).filter((file) => file.endsWith(".ts"));
-const rank = (file) => STAGES.indexOf(file.split("/")[0]);
-
-/** The files of `graphql/` that `file` imports, for their types too. */
-function importsOf(file) {
-  const text = readFileSync(join(ROOT, file), "utf8");
-  return [...text.matchAll(/\b(?:from |import ?\(?)"(\.[^"]+)"/g)]
-    .map(([, path]) => normalize(join(dirname(file), path)))
-    .filter((path) => !path.startsWith(".."));
-}
+const files = sourcesIn("graphql");
+const rank = (file) => STAGES.indexOf(file.split("/")[1]);
+const stagesUsedBy = (file) => importsOf(file).filter((path) => path.startsWith("graphql/"));
 
 Deno.test("every file of graphql/ belongs to a stage", () => {
   assert.deepEqual(files.filter((file) => rank(file) === -1), []);
 });
 
 Deno.test("a stage of graphql/ imports only earlier stages", () => {
-  const imports = files.flatMap((file) => importsOf(file).map((target) => [file, target]));
+  const imports = files.flatMap((file) => stagesUsedBy(file).map((target) => [file, target]));
   assert.ok(imports.length > files.length);
   assert.deepEqual(imports.filter(([file, target]) => rank(target) > rank(file)), []);
 });
