@@ -1,7 +1,7 @@
 import { printSchema } from "graphql";
 import { Hono } from "hono";
 import type { Registry } from "prom-client";
-import { createIdentify } from "../callers/mod.ts";
+import { createIdentify, type Identify } from "../callers/mod.ts";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
@@ -19,6 +19,7 @@ import { Engine } from "./engine.ts";
 import { Database } from "./execution/database.ts";
 import { LargeKeyWarning } from "./execution/large_keys.ts";
 import { poolOptions } from "./execution/pool.ts";
+import type { SessionRules } from "./execution/session.ts";
 import { LiveQueries } from "./live/live_queries.ts";
 import { WriteSignal } from "./live/write_signal.ts";
 import { registerMetrics } from "./metrics.ts";
@@ -41,6 +42,8 @@ export interface GraphqlOptions {
   readonly state: State;
   /** Whether headers carry the administrator's secret; `undefined` if the service has none. */
   readonly isAdmin: ((headers: Headers) => boolean) | undefined;
+  /** Shared with whatever else identifies callers, so that keys are fetched and cached once. */
+  readonly identify?: Identify;
   readonly log: Logger;
   readonly metrics: Registry;
 }
@@ -48,6 +51,8 @@ export interface GraphqlOptions {
 export interface Graphql extends Feature {
   /** Why requests would fail now, or `undefined` if they would not. */
   readiness(): Promise<string | undefined>;
+  /** How to set up a session and act as a caller. Rejects if the catalog has never been read. */
+  sessionRules(): SessionRules | Promise<SessionRules>;
   /** Closes the WebSockets, which would otherwise keep the server from stopping. */
   drain(): void;
 }
@@ -56,7 +61,7 @@ export interface Graphql extends Feature {
 export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
   const { settings, database: parameters, isAdmin, log } = options;
   // These may refuse their settings, so they come before anything that would need closing.
-  const identify = createIdentify(settings, isAdmin !== undefined, log);
+  const identify = options.identify ?? createIdentify(settings, isAdmin !== undefined, log);
   const { GRAPHQL_TRUSTED_DOCUMENTS: path } = settings;
   const trusted = path === undefined ? undefined : new TrustedDocuments(path, settings);
   // The catalog and notifications have a connection that no slow request can hold up.
@@ -119,6 +124,10 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
         return explainCatalogError(error, parameters).message;
       }
     },
+    sessionRules: () =>
+      database.rules ?? reflection.check().then(() => database.rules!, (error) => {
+        throw explainCatalogError(error, parameters);
+      }),
     drain: () => sockets.closeAll(),
     async close() {
       sockets.closeAll();

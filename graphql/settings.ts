@@ -3,9 +3,11 @@ import { choice, flag, integer, list, type Settings, text } from "../foundation/
 
 const DAY_MS = 86_400_000;
 
+const OWN_SCHEMAS = ["howdah", "howdah_project"];
+
 const schemaName = {
-  accepts: "the name of a schema other than howdah",
-  parse: (given: string): string | undefined => given === "howdah" ? undefined : given,
+  accepts: "the name of a schema other than howdah and howdah_project",
+  parse: (given: string): string | undefined => OWN_SCHEMAS.includes(given) ? undefined : given,
 };
 
 export const GRAPHQL_SETTINGS = {

@@ -51,6 +51,10 @@ export class Database {
     return this.#canceller.size;
   }
 
+  get rules(): SessionRules | undefined {
+    return this.#rules;
+  }
+
   /** Runs all jobs from now on as this version of the catalog requires. */
   adopt(catalog: Catalog): void {
     const name = this.parameters.application_name ?? "howdah";

@@ -25,6 +25,8 @@ export class SessionRules implements CallerContext {
   readonly startup: Readonly<Record<string, string>>;
   /** The statements that undo what a job may have done to its session. */
   readonly reset: string;
+  /** False where a kept plan would hold the claims of the caller for whom it was made. */
+  readonly keepsPlans: boolean;
 
   readonly #localSettings: Prelude | undefined;
   readonly #roles = new Map<string | undefined, Record<string, string> | undefined>();
@@ -38,6 +40,7 @@ export class SessionRules implements CallerContext {
     const { GRAPHQL_SCHEMAS: schemas, GRAPHQL_TIMEOUT_MS: timeoutMs, DATABASE_POOLER } = settings;
     this.connectionRole = role;
     this.requestParts = session.requestParts;
+    this.keepsPlans = session.immutableClaimReaders.length === 0;
     this.preRequest = settings.GRAPHQL_PRE_REQUEST;
 
     const missing = schemas.filter((schema) => !namesIn(session.searchPath).includes(schema));
