@@ -20,6 +20,7 @@ export { STATE_VERSION } from "./migrate.ts";
 export { leadsThroughPooler } from "./pooler.ts";
 export { findProgram, type Program } from "./programs.ts";
 export { type Piece, splitScript } from "./script.ts";
+export { ScriptLexer } from "./script_lexer.ts";
 export { endBackendsNamed } from "./silence/backends.ts";
 export { openSocket } from "./silence/open_socket.ts";
 export { KEEPALIVES, type ProgramWatch, watchProgram } from "./silence/program.ts";
