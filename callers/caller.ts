@@ -8,6 +8,8 @@ export interface Caller {
   readonly claims: string;
   /** It lacks the secret, so it may not become a superuser or the connection's own role. */
   readonly restricted: boolean;
+  /** It sent no credential, and has the anonymous role. */
+  readonly anonymous?: boolean;
   /** When its token expires, in milliseconds since 1970. */
   readonly expires?: number;
   /** What it sent, for policies that read `request.headers` and the like. */

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { hash } from "node:crypto";
 import type { Logger } from "../foundation/log.ts";
 import {
@@ -24,7 +25,8 @@ export function createIdentify(
   const apiKeys = new Map(
     settings.API_KEYS.map(({ key, role }) => [hash("sha256", key), callerWithRole(role)]),
   );
-  const anonymous = settings.GRAPHQL_ANON_ROLE && callerWithRole(settings.GRAPHQL_ANON_ROLE);
+  const anonymous = settings.GRAPHQL_ANON_ROLE &&
+    { ...callerWithRole(settings.GRAPHQL_ANON_ROLE), anonymous: true };
 
   /** A credential that is wrong is refused. It never falls back to the anonymous role. */
   function fromCredentials(headers: Headers): Caller | Promise<Caller> | undefined {
@@ -48,16 +50,41 @@ export function createIdentify(
       throw unauthenticated("The secret is not valid.");
     }
     const caller = hasSecret && admin ? undefined : fromCredentials(headers);
-    if (role !== null && (caller !== undefined || !admin)) {
+    const claims = headers.get("x-database-claims");
+    if ((role ?? claims) !== null && (caller !== undefined || !admin)) {
       // A token's own verdict no longer matters, but its promise must not go unhandled.
       Promise.resolve(caller).catch(() => {});
-      const message = "Only the administrator may send X-Database-Role.";
+      const message = `Only the administrator may send X-Database-${
+        role === null ? "Claims" : "Role"
+      }.`;
       throw new CallerError("FORBIDDEN", message, { status: 403 });
     }
     if (caller !== undefined) return caller;
+    if (claims !== null) {
+      return { ...callerWithRole(role ?? "", false), claims: claimsOf(claims, role) };
+    }
     if (role !== null) return callerWithRole(role, false);
     if (admin) return ADMINISTRATOR;
     if (anonymous) return anonymous;
     throw unauthenticated("Send the secret, a bearer token or an API key.");
   };
+}
+
+/** The claims that the administrator sent, with `role` unless they name one. */
+function claimsOf(header: string, role: string | null): string {
+  if (role === null) {
+    throw new CallerError("BAD_REQUEST", "X-Database-Claims needs X-Database-Role.");
+  }
+  // `Headers` shows each byte as one character.
+  const text = Buffer.from(header, "latin1").toString();
+  let claims: object;
+  try {
+    claims = JSON.parse(text.startsWith("{") ? text : "");
+  } catch {
+    throw new CallerError("BAD_REQUEST", "X-Database-Claims must be a JSON object.");
+  }
+  if (Object.hasOwn(claims, "role")) return text;
+  // The text itself is kept, in which a large number still has all its digits.
+  const comma = Object.keys(claims).length > 0 ? "," : "";
+  return `{"role":${JSON.stringify(role)}${comma}${text.slice(1)}`;
 }

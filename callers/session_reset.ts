@@ -8,11 +8,11 @@ export interface ResetOptions {
   readonly seed: boolean;
 }
 
-const DEALLOCATE = `do $$ declare made text; begin
+export const DEALLOCATE = `do $$ declare made text; begin
   for made in select name from pg_catalog.pg_prepared_statements where from_sql loop
     execute pg_catalog.format('deallocate %I', made);
   end loop; end $$`;
-const RESEED = `select pg_catalog.setseed(
+export const RESEED = `select pg_catalog.setseed(
   ('x' || pg_catalog.left(pg_catalog.gen_random_uuid()::text, 8))::bit(32)::int / 2147483648.0)`;
 
 /**

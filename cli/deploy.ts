@@ -1,6 +1,7 @@
 import { InvalidArgumentError } from "commander";
-import { messageOf } from "../foundation/error.ts";
+import { HowdahError, messageOf } from "../foundation/error.ts";
 import { escapeControls } from "../foundation/log.ts";
+import { decodeText } from "../foundation/unicode_text.ts";
 import { type Deployable, FileWatcher, FunctionSource } from "../project/mod.ts";
 import { clientCommand, runClient } from "./client_command.ts";
 import { readSecrets } from "./secret_arguments.ts";
@@ -18,6 +19,16 @@ const FIELDS = {
   memory: "memoryMb",
   public: "public",
   "base-path": "basePath",
+  roles: "roles",
+  role: "roles",
+  database: "database",
+  "run-as": "runAs",
+  graphql: "graphql",
+  on: "on",
+  retries: "retries",
+  concurrency: "concurrency",
+  ordered: "ordered",
+  "catch-up": "catchUp",
 } as const;
 const CLEARABLE = Object.keys(FIELDS).join(", ");
 
@@ -32,6 +43,15 @@ interface Flags {
   memory?: number;
   public?: boolean;
   basePath?: string;
+  roles?: string[];
+  database?: boolean;
+  runAs?: string;
+  graphql?: string;
+  on?: object[];
+  retries?: number;
+  concurrency?: number;
+  ordered?: boolean;
+  catchUp?: boolean;
   clear?: (keyof typeof FIELDS)[];
   watch?: boolean;
 }
@@ -61,6 +81,30 @@ export function run(args: string[]): Promise<number> {
     .option("--memory <mb>", "the memory limit", wholeNumber)
     .option("--public", "let anyone call it, without the secret")
     .option("--base-path <path>", "put this before the path of its requests, such as /hello")
+    .option(
+      "--role, --roles <role>",
+      "let callers of this database role call it; can be repeated",
+      collectList,
+    )
+    .option("--database", "give it ctx.sql, ctx.graphql and ctx.enqueue")
+    .option("--run-as <role>", "the database role of its statements, whoever calls")
+    .option(
+      "--graphql <sdl>",
+      "the fields that it adds to Query and Mutation: SDL, or a file of it",
+    )
+    .option(
+      "--on <table[:operations[:columns]]>",
+      "call it when rows change, such as orders:insert,update:status; can be repeated",
+      collectTrigger,
+    )
+    .option("--retries <count>", "how often a failed event or job is tried again", wholeNumber)
+    .option(
+      "--concurrency <count>",
+      "how many of its events and jobs a replica runs at once",
+      wholeNumber,
+    )
+    .option("--ordered", "deliver the events of one row in order, one at a time")
+    .option("--catch-up", "after an outage, run its schedule once for the ticks that it missed")
     .option("--clear <setting>", `reset one of ${CLEARABLE}; can be repeated`, collectClearable)
     .option("--watch", "deploy again whenever one of its files changes")
     .action(async (path: string, flags: Flags) => {
@@ -84,6 +128,15 @@ function fieldsOf(name: string, flags: Flags): Record<string, unknown> {
     memoryMb: flags.memory,
     public: flags.public,
     basePath: flags.basePath,
+    roles: flags.roles,
+    database: flags.database,
+    runAs: flags.runAs,
+    graphql: flags.graphql && sdlOf(flags.graphql),
+    on: flags.on,
+    retries: flags.retries,
+    concurrency: flags.concurrency,
+    ordered: flags.ordered,
+    catchUp: flags.catchUp,
   };
   for (const flag of flags.clear ?? []) fields[FIELDS[flag]] ??= null;
   return fields;
@@ -133,6 +186,35 @@ async function watch(
 
 function collectList(items: string, earlier: string[] = []): string[] {
   return [...earlier, ...items.split(",").map((item) => item.trim())];
+}
+
+function collectTrigger(text: string, earlier: object[] = []): object[] {
+  const [table, operations, columns, ...rest] = text.split(":");
+  if (!table || rest.length > 0) {
+    throw new InvalidArgumentError(
+      "It must be TABLE, TABLE:OPERATIONS or TABLE:OPERATIONS:COLUMNS.",
+    );
+  }
+  return [...earlier, {
+    table,
+    operations: operations ? collectList(operations.toLowerCase()) : undefined,
+    columns: columns ? collectList(columns) : undefined,
+  }];
+}
+
+/** SDL that adds a field has a brace, and a path has none. */
+function sdlOf(given: string): string {
+  if (given.includes("{")) return given;
+  let bytes: Uint8Array;
+  try {
+    bytes = Deno.readFileSync(given);
+  } catch (error) {
+    const message = `--graphql takes SDL or a file of it, and ${given} cannot be read: ${
+      messageOf(error)
+    }`;
+    throw new HowdahError("INVALID_REQUEST", message);
+  }
+  return decodeText(bytes, given).replace(/\r\n?/g, "\n");
 }
 
 function collectClearable(items: string, earlier?: string[]): string[] {

@@ -1,5 +1,16 @@
 import type { HookEvent } from "./events.ts";
 
+export const OPERATIONS = ["insert", "update", "delete"] as const;
+
+/** The changes of one table that call a function. */
+export interface RowTrigger {
+  /** As the deploy spelt it. */
+  readonly table: string;
+  readonly operations: readonly typeof OPERATIONS[number][];
+  /** An update counts only if one of them changed. `null` for any update. */
+  readonly columns: readonly string[] | null;
+}
+
 /** What a deploy can set besides code and secrets. `null` leaves it to the service's default. */
 export interface FunctionOptions {
   readonly hookType: readonly HookEvent[];
@@ -10,6 +21,15 @@ export interface FunctionOptions {
   readonly schedule: string | null;
   readonly public: boolean;
   readonly basePath: string | null;
+  readonly roles: readonly string[];
+  readonly database: boolean;
+  readonly runAs: string | null;
+  readonly graphql: string | null;
+  readonly on: readonly RowTrigger[];
+  readonly retries: number;
+  readonly concurrency: number;
+  readonly ordered: boolean;
+  readonly catchUp: boolean;
 }
 
 export const DEFAULT_OPTIONS: FunctionOptions = {
@@ -21,6 +41,15 @@ export const DEFAULT_OPTIONS: FunctionOptions = {
   schedule: null,
   public: false,
   basePath: null,
+  roles: [],
+  database: false,
+  runAs: null,
+  graphql: null,
+  on: [],
+  retries: 10,
+  concurrency: 8,
+  ordered: false,
+  catchUp: false,
 };
 
 export interface SealedSecrets {

@@ -1,10 +1,15 @@
 import type { Registry as Metrics } from "prom-client";
+import type { Identify, TransactionPool } from "../callers/mod.ts";
 import type { Feature } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
 import { invalidSetting } from "../foundation/setting.ts";
 import { waitAtMost } from "../foundation/wait_at_most.ts";
 import type { State } from "../postgres/mod.ts";
 import type { DeployedFunction } from "./supervisor/deployed_function.ts";
+import type { CallServices } from "./database/services.ts";
+import { type Invocation, invoke } from "./invocation.ts";
+import type { Reply } from "./supervisor/reply.ts";
+import { type DeployParticipant, Participants } from "./deploy/participants.ts";
 import { Deployer } from "./deploy/deployer.ts";
 import { DESCRIPTIONS } from "./http/descriptions.ts";
 import { Launcher } from "./supervisor/launcher.ts";
@@ -17,10 +22,13 @@ import { SecretBox } from "./store/secret_box.ts";
 import { RUNTIME_SETTINGS, type RuntimeSettings } from "./settings.ts";
 import { WarmSet } from "./supervisor/warm_set.ts";
 
-export { projectIdSchema } from "./deploy/deploy_request.ts";
+export { deploySchema, projectIdSchema, readDeployRequest } from "./deploy/deploy_request.ts";
+export type { CallServices, GraphqlCall, JobRequest, ServiceCall } from "./database/services.ts";
+export { DEFAULT_OPTIONS, type FunctionOptions, type RowTrigger } from "./definition.ts";
 export { HOOK_EVENTS, type HookEvent } from "./events.ts";
-export { timeoutError } from "./supervisor/errors.ts";
-export type { Reply } from "./supervisor/reply.ts";
+export { RaisedError, timeoutError } from "./supervisor/errors.ts";
+export type { Proposal } from "./deploy/participants.ts";
+export type { DeployParticipant, Invocation, Reply };
 export { MAX_BODY_BYTES } from "./sandbox/protocol.ts";
 export { RUNTIME_SETTINGS };
 
@@ -38,11 +46,28 @@ export interface Runtime extends Feature {
   lingerMs(): number;
   /** Every function. Throws `DATABASE_UNAVAILABLE` only if the store has never been read. */
   functions(): Promise<readonly CallableFunction[]>;
+  /** Every function, as the store has it now. Throws if that cannot be read. */
+  freshFunctions(): Promise<readonly CallableFunction[]>;
+  /**
+   * Calls `listener` with this replica's functions once the store has been read, which may be at
+   * once, and again whenever one of them has changed, whichever replica changed it.
+   */
+  watch(listener: (functions: readonly CallableFunction[]) => void): Disposable;
+  addParticipant(participant: DeployParticipant): void;
+  provide(services: CallServices): void;
+  /**
+   * Throws a `RaisedError` for `ctx.error`, and otherwise a `HowdahError`. Where the function failed
+   * of a statement or a service, its `cause` is what that threw, such as the driver's error.
+   */
+  invoke(id: string, invocation: Invocation): Promise<Reply>;
 }
 
 export interface RuntimeOptions {
   readonly settings: RuntimeSettings;
   readonly runtimeSecret: string | undefined;
+  readonly identify: Identify;
+  /** Absent without a database. */
+  readonly pool: TransactionPool | undefined;
   readonly state: State;
   readonly log: Logger;
   readonly metrics: Metrics;
@@ -50,7 +75,7 @@ export interface RuntimeOptions {
 
 /** Starts the function runtime. A database that is down neither fails it nor holds it up for long. */
 export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
-  const { settings, runtimeSecret, state, log, metrics } = options;
+  const { settings, runtimeSecret, pool, state, log, metrics } = options;
   if (settings.FUNCTION_ISOLATION === "thread") checkThreadMode(settings, log);
   const box = new SecretBox([settings.SECRETS_KEY, runtimeSecret], log);
   const launcher = new Launcher(settings);
@@ -61,9 +86,11 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
   const warm = new WarmSet(settings.FUNCTION_MAX_WARM);
   const withStore = openStore(state);
   const programs = new Programs(withStore);
-  const around = { settings, box, programs, launcher, warm, log, onCallEnd };
+  const services: CallServices = {};
+  const around = { settings, box, programs, launcher, warm, log, onCallEnd, pool, services };
   const registry: Registry = new Registry(state, withStore, around);
-  const deployer = new Deployer(registry, box, programs, settings);
+  const participants = new Participants(log);
+  const deployer = new Deployer(registry, box, programs, settings, participants);
   const maxScripts = settings.FUNCTION_MAX_COUNT;
   await waitAtMost(FIRST_READ_MS, registry.sync().catch(() => {}));
   let cutting: ReturnType<typeof setTimeout> | undefined;
@@ -79,6 +106,15 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
       await registry.refresh();
       return registry.all();
     },
+    freshFunctions: () => registry.sync().then(() => registry.all()),
+    watch(listener): Disposable {
+      if (registry.hasRead) listener(registry.all());
+      return registry.listen(() => listener(registry.all()));
+    },
+    addParticipant: (participant) => participants.add(participant),
+    provide: (given) => void Object.assign(services, given),
+    invoke: async (id, invocation) =>
+      invoke(registry.peek(id) ?? await registry.find(id), invocation),
     async close(): Promise<void> {
       clearTimeout(cutting);
       await registry.close();

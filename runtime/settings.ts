@@ -32,6 +32,7 @@ export const RUNTIME_SETTINGS = {
   FUNCTION_MAX_WARM: integer(50, 1, 10_000),
   FUNCTION_MAX_COUNT: integer(500, 1, 10_000),
   FUNCTION_MAX_PENDING: integer(1000, 1, 100_000),
+  FUNCTION_POOL_SIZE: integer(4, 1, 1000),
   FUNCTION_SPARE_HOSTS: integer(2, 0, 16),
   ALLOWED_HOSTS: hostList(undefined),
   // Where clouds hand out credentials: IPv4 link-local, and the IPv6 addresses of AWS and Google.

@@ -1,12 +1,13 @@
 import type { Hono } from "hono";
 import { Registry } from "prom-client";
 import { startBackups } from "../backup/mod.ts";
+import { createIdentify, TransactionPool } from "../callers/mod.ts";
 import { createConsole } from "../console/mod.ts";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
 import { waitAtMost } from "../foundation/wait_at_most.ts";
-import { startGraphql } from "../graphql/mod.ts";
+import { type Graphql, startGraphql } from "../graphql/mod.ts";
 import { startHooks } from "../hooks/mod.ts";
 import { explainConnectionError, isUnavailable, openState } from "../postgres/mod.ts";
 import { startRuntime } from "../runtime/mod.ts";
@@ -65,7 +66,20 @@ export async function startService(
     return started.adopt(feature, () => feature.close());
   };
   const runtimeSecret = settings.RUNTIME_SECRET;
-  const runtime = mount(await startRuntime({ settings, runtimeSecret, state, log, metrics }));
+  // A schedule may come due before GraphQL, which reads the catalog, has started.
+  const graphqlStarted = Promise.withResolvers<Graphql | undefined>();
+  const identify = createIdentify(settings, runtimeSecret !== undefined, log);
+  const pool: TransactionPool | undefined = database && new TransactionPool({
+    database,
+    size: settings.FUNCTION_POOL_SIZE,
+    pooler: settings.DATABASE_POOLER,
+    context: () => graphqlStarted.promise.then((graphql) => graphql!.sessionRules()),
+  });
+  pool?.registerMetrics(metrics);
+  started.defer(() => pool?.close());
+  const runtime = mount(
+    await startRuntime({ settings, runtimeSecret, identify, pool, state, log, metrics }),
+  );
   const hooks = mount(startHooks({ runtime, state, log, metrics }));
   const projectId = settings.PROJECT_ID;
   const onEvent = hooks.fire;
@@ -73,7 +87,8 @@ export async function startService(
   mount(await startBackups({ settings: given, database, projectId, state, onEvent, log, metrics }));
   const { isAdmin } = access;
   const graphql = database &&
-    await startGraphql({ settings, database, state, isAdmin, log, metrics });
+    await startGraphql({ settings, database, state, isAdmin, identify, log, metrics });
+  graphqlStarted.resolve(graphql);
   mount(graphql ?? explainMissingDatabase());
 
   async function readiness(): Promise<string | undefined> {

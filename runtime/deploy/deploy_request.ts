@@ -8,6 +8,7 @@ import { HOST_RULE_FORMS, parseHostRule } from "../host_rules.ts";
 import type { Secrets } from "../store/secret_box.ts";
 import { MEMORY_MB, TIMEOUT_MS } from "../settings.ts";
 import { checkSize } from "./check_size.ts";
+import { DATABASE_FIELD_TYPES, DATABASE_FIELDS, rowTriggerOf } from "./database_fields.ts";
 import {
   MAX_CODE_BYTES,
   MAX_DEPLOY_BYTES,
@@ -16,6 +17,7 @@ import {
 } from "./limits.ts";
 import { checkSecretsSize, secretsSchema } from "./secrets_request.ts";
 import { ignorableFields } from "./unknown_fields.ts";
+import { wholeNumber } from "./whole_number.ts";
 
 const MAX_ALLOWED_HOSTS = 100;
 
@@ -25,11 +27,6 @@ const BASE_PATH = /^(\/(?!(\.|%2e)+(\/|$))[\w.~!$&'()*+,;=:@%-]+)*\/?$/i;
 const BASE_PATH_RULE = "must be a path of up to 256 characters, such as /hello";
 const EVENT_RULE = `must be ${HOOK_EVENTS.join(", ")} or custom, or a list of them`;
 const event = z.enum([...HOOK_EVENTS, "custom"], EVENT_RULE);
-
-function wholeNumber({ min, max }: { min: number; max: number }): z.ZodNumber {
-  const rule = `must be a whole number from ${min} to ${max}`;
-  return z.number(rule).int(rule).min(min, rule).max(max, rule);
-}
 
 export const projectIdSchema = z.string("must be given, as text").min(1, "must not be empty")
   .max(256, "must be at most 256 characters").regex(
@@ -41,6 +38,7 @@ const LATER_FIELDS = {
   basePath: z.string(),
   sourceMap: z.string().regex(/^\s*\{/),
   sources: z.record(z.string(), z.string()),
+  ...DATABASE_FIELD_TYPES,
 };
 
 export const deploySchema = z.object({
@@ -60,6 +58,7 @@ export const deploySchema = z.object({
   public: z.boolean("must be true or false").nullish().describe("Callable without the secret"),
   basePath: LATER_FIELDS.basePath.max(256, BASE_PATH_RULE).regex(BASE_PATH, BASE_PATH_RULE)
     .nullish().describe("Put in front of the path of the function's request"),
+  ...DATABASE_FIELDS,
   sourceMap: LATER_FIELDS.sourceMap.nullish().describe("The source map of the code, as JSON text"),
   sources: LATER_FIELDS.sources.nullish().describe("The files that were bundled, by path"),
 });
@@ -107,6 +106,9 @@ export async function readDeployRequest(request: Request): Promise<DeployRequest
   if (typeof plain.schedule === "string") checkSchedule(plain.schedule);
   const given = {
     ...plain,
+    roles: plain.roles && [...new Set(plain.roles)].sort(),
+    graphql: plain.graphql?.trim() === "" ? null : plain.graphql,
+    on: plain.on && plain.on.map(rowTriggerOf),
     basePath: typeof basePath === "string" ? basePath.replace(/\/$/, "") || null : basePath,
     hookType: hookType && HOOK_EVENTS.filter((name) => [hookType].flat().includes(name)),
     allowedHosts: allowedHosts && [...new Set(allowedHosts.map(hostRule))].sort(),

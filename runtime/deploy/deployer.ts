@@ -7,6 +7,7 @@ import {
   type Definition,
   type Digests,
   type Files,
+  type FunctionOptions,
   MAX_HELD_BYTES,
   type Program,
   sizeOf,
@@ -18,6 +19,7 @@ import type { SecretBox } from "../store/secret_box.ts";
 import type { FunctionStore } from "../store/store.ts";
 import type { DeployedFunction } from "../supervisor/deployed_function.ts";
 import type { DeployRequest } from "./deploy_request.ts";
+import type { Participants } from "./participants.ts";
 import type { Registry } from "./registry.ts";
 import { checkSecretsSize, type SecretsChange } from "./secrets_request.ts";
 import { Turns } from "./turns.ts";
@@ -28,10 +30,14 @@ const PATIENCE_MS = 5000;
 
 type Outcome = Current | "conflict" | "full";
 
+/** Runs `store` if the participants accept these options. */
+type Propose = (options: FunctionOptions, store: () => Promise<Outcome>) => Promise<Outcome>;
+
 /** The version that is current after a change, and the one before it. They may be the same. */
 export interface Change {
   readonly before: Current | undefined;
   readonly after: Current;
+  readonly warnings: readonly string[];
 }
 
 /** Changes which version of a function is current: load it, store it, and only then serve it. */
@@ -40,13 +46,21 @@ export class Deployer {
   readonly #box: SecretBox;
   readonly #programs: Programs;
   readonly #settings: RuntimeSettings;
+  readonly #participants: Participants;
   readonly #turns = new Turns();
 
-  constructor(registry: Registry, box: SecretBox, programs: Programs, settings: RuntimeSettings) {
+  constructor(
+    registry: Registry,
+    box: SecretBox,
+    programs: Programs,
+    settings: RuntimeSettings,
+    participants: Participants,
+  ) {
     this.#registry = registry;
     this.#box = box;
     this.#programs = programs;
     this.#settings = settings;
+    this.#participants = participants;
   }
 
   /** A deploy that changes nothing keeps the current version and its Worker. */
@@ -54,7 +68,7 @@ export class Deployer {
     const { id } = request;
     this.#checkHosts(request.options.allowedHosts ?? []);
     const given = digestsOf(request.files);
-    return this.#change(id, async () => {
+    return this.#change(id, async (propose) => {
       const { deployed, current } = this.#registry.open(id);
       const options = { ...DEFAULT_OPTIONS, ...current?.options, ...request.options };
       const hasSameCode = current !== undefined && given.code === current.digests.code;
@@ -63,7 +77,7 @@ export class Deployer {
       const keepsSecrets = request.secrets === undefined ||
         (current !== undefined && this.#box.holds(current, request.secrets));
       const keepsRest = isDeepStrictEqual([digests, options], [current?.digests, current?.options]);
-      if (keepsSecrets && keepsRest) return current!;
+      if (keepsSecrets && keepsRest) return await propose(options, () => Promise.resolve(current!));
       const { FUNCTION_MAX_COUNT } = this.#settings;
       if (current === undefined && this.#registry.size >= FUNCTION_MAX_COUNT) return "full";
       const secrets = keepsSecrets ? current?.secrets ?? null : this.#box.seal(id, request.secrets);
@@ -77,6 +91,7 @@ export class Deployer {
         definition,
         program,
         (store) => store.add(definition, files, current?.revision, FUNCTION_MAX_COUNT),
+        propose,
       );
     });
   }
@@ -100,12 +115,13 @@ export class Deployer {
         definition,
         await this.#programs.of(current),
         (store) => store.add(definition, {}, current.revision, this.#settings.FUNCTION_MAX_COUNT),
+        (_, store) => store(),
       );
     });
   }
 
   rollBack(id: string, number: number): Promise<Change> {
-    return this.#change(id, async () => {
+    return this.#change(id, async (propose) => {
       const deployed = await this.#registry.find(id);
       const { current } = deployed;
       if (current.version === number) return current;
@@ -116,18 +132,38 @@ export class Deployer {
         version,
         await this.#programs.of(version),
         (store) => store.makeCurrent(version, current.revision),
+        propose,
       );
     });
   }
 
+  /** Gives the participants' warnings, or `undefined` if there was no such function. */
+  async delete(id: string): Promise<string[] | undefined> {
+    await this.#registry.refresh();
+    const warnings: string[] = [];
+    const previous = this.#registry.open(id).current?.options;
+    const proposal = { id, options: undefined, previous, warn: warnings.push.bind(warnings) };
+    if (!await this.#participants.around(proposal, () => this.#registry.delete(id))) return;
+    await this.#registry.announce(id);
+    return warnings;
+  }
+
   /** Tries again when another replica has changed the function in between. */
-  #change(id: string, attempt: () => Promise<Outcome>): Promise<Change> {
+  #change(id: string, attempt: (propose: Propose) => Promise<Outcome>): Promise<Change> {
     return this.#turns.take(id, async () => {
       for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
         await this.#registry.refresh(PATIENCE_MS);
         const before = this.#registry.open(id).current;
-        const outcome = await attempt();
-        if (typeof outcome !== "string") return { before, after: outcome };
+        const warnings: string[] = [];
+        const outcome = await attempt(async (options, store) => {
+          let stored: Outcome = "conflict";
+          await this.#participants.around(
+            { id, options, previous: before?.options, warn: warnings.push.bind(warnings) },
+            async () => typeof (stored = await store()) !== "string",
+          );
+          return stored;
+        });
+        if (typeof outcome !== "string") return { before, after: outcome, warnings };
         if (outcome === "conflict") continue;
         const limit = this.#settings.FUNCTION_MAX_COUNT;
         const message = `The limit of ${limit} functions is reached: delete one first.`;
@@ -143,11 +179,15 @@ export class Deployer {
     definition: Definition,
     program: Program,
     write: (store: FunctionStore) => Promise<Outcome>,
+    propose: Propose,
   ): Promise<Outcome> {
     const prepared = await deployed.prepare(definition, program);
     let outcome: Outcome | undefined;
     try {
-      return outcome = await this.#registry.commit(deployed, prepared, write);
+      const store = (): Promise<Outcome> => this.#registry.commit(deployed, prepared, write);
+      outcome = await propose(definition.options, store);
+      if (typeof outcome === "object") await this.#registry.announce(definition.id);
+      return outcome;
     } finally {
       if (typeof outcome === "object") this.#programs.remember(definition, program);
       else prepared.retire();

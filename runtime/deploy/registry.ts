@@ -30,10 +30,12 @@ export class Registry {
   readonly #turns = new Turns();
   /** Functions that another replica has changed, with the read that will bring the change. */
   readonly #stale = new Map<string, Promise<unknown>>();
+  readonly #listeners = new Set<() => void>();
   readonly #poll: ReturnType<typeof setInterval>;
   #nextSync: Promise<void> | undefined;
   #isFailing = false;
   #hasRead = false;
+  #hasChanged = true;
   #isClosed = false;
 
   constructor(state: State, withStore: WithStore, around: Surroundings) {
@@ -51,6 +53,17 @@ export class Registry {
   /** In the order of their ids. */
   all(): DeployedFunction[] {
     return [...this.#functions.values()].sort((a, b) => a.id < b.id ? -1 : 1);
+  }
+
+  /** Calls `listener` after each read or write that has changed a function here, and the first read. */
+  listen(listener: () => void): Disposable {
+    this.#listeners.add(listener);
+    return { [Symbol.dispose]: () => void this.#listeners.delete(listener) };
+  }
+
+  /** False until the store has been read once, so that an empty list means nothing. */
+  get hasRead(): boolean {
+    return this.#hasRead;
   }
 
   /** The function, unless it is unknown here or known to have changed. */
@@ -75,6 +88,7 @@ export class Registry {
         await this.#read();
         this.#isFailing = false;
         this.#hasRead = true;
+        this.#tell();
       } catch (error) {
         if (!this.#isFailing && !this.#isClosed) {
           this.#around.log.warn(`Stored functions cannot be read: ${messageOf(error)}`);
@@ -97,7 +111,7 @@ export class Registry {
     return { deployed: known ?? new DeployedFunction(id, this.#around), current: known?.current };
   }
 
-  /** Stores a change, then serves it from `prepared` here and tells the other replicas. */
+  /** Stores a change, then serves it from `prepared` here. `announce` must follow. */
   async commit<Refusal extends string>(
     deployed: DeployedFunction,
     prepared: Instance,
@@ -106,6 +120,7 @@ export class Registry {
     const outcome = await this.#turns.take("store", async () => {
       const written = await this.withStore(write);
       if (typeof written !== "string") this.#apply(deployed, written, prepared);
+      this.#tell();
       return written;
     });
     if (typeof outcome === "string") return outcome;
@@ -113,21 +128,25 @@ export class Registry {
       function: outcome.id,
       version: outcome.version,
     });
-    await this.#peers.announce(outcome.id);
     return outcome;
   }
 
-  /** Returns whether the function existed. */
+  /** Returns whether the function existed. If so, `announce` must follow. */
   async delete(id: string): Promise<boolean> {
     const existed = await this.#turns.take("store", async () => {
       const deleted = await this.withStore((store) => store.delete(id));
       this.#remove(id, "deleted");
+      this.#tell();
       return deleted;
     });
     if (!existed) return false;
     this.#around.log.info("Deleted a function", { function: id });
-    await this.#peers.announce(id);
     return true;
+  }
+
+  /** Tells the other replicas that the function has changed. */
+  announce(id: string): Promise<void> {
+    return this.#peers.announce(id);
   }
 
   /** Gives scheduled calls, which no request waits for, a moment, and `waitUntil` its time. */
@@ -140,6 +159,18 @@ export class Registry {
     await Promise.all([waitAtMost(SHUTDOWN_GRACE_MS, drained), this.#peers.close()]);
     await Promise.all(functions.map((deployed) => deployed.retire()));
     this.#functions.clear();
+  }
+
+  #tell(): void {
+    if (!this.#hasChanged || !this.#hasRead || this.#isClosed) return;
+    this.#hasChanged = false;
+    for (const listener of this.#listeners) {
+      try {
+        listener();
+      } catch (error) {
+        this.#around.log.error(messageOf(error), { stack: (error as Error).stack });
+      }
+    }
   }
 
   #onChange(id: string | undefined): void {
@@ -170,6 +201,7 @@ export class Registry {
     // Another replica may have created the function and deleted it again while this one loaded.
     if (this.#functions.get(current.id) !== deployed) this.#remove(current.id, "deleted");
     this.#functions.set(current.id, deployed);
+    this.#hasChanged = true;
     deployed.switchTo(current, prepared);
     this.#schedules.set(deployed, current.options.schedule);
   }
@@ -178,6 +210,7 @@ export class Registry {
     const deployed = this.#functions.get(id);
     if (deployed === undefined) return;
     this.#functions.delete(id);
+    this.#hasChanged = true;
     this.#schedules.set(deployed, null);
     deployed.end(how);
   }

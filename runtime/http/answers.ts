@@ -37,7 +37,9 @@ export function secretsAnswer(
 }
 
 /** Whatever goes beyond the address is there only when it has something to say. */
-function answerTo({ before, after }: Change, warnings: string[], isDurable: boolean): object {
+function answerTo(change: Change, more: string[], isDurable: boolean): object {
+  const { before, after } = change;
+  const warnings = [...change.warnings, ...more];
   return {
     ...addressOf(after),
     unchanged: before?.revision === after.revision ? true : undefined,
@@ -46,6 +48,6 @@ function answerTo({ before, after }: Change, warnings: string[], isDurable: bool
   };
 }
 
-function unlessEmpty(list: readonly string[]): readonly string[] | undefined {
+export function unlessEmpty(list: readonly string[]): readonly string[] | undefined {
   return list.length === 0 ? undefined : list;
 }

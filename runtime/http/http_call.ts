@@ -55,7 +55,7 @@ export async function callOf(
   return {
     head: { requestId: c.get("requestId"), http },
     body: isWhole ? await readBody(request, MAX_BODY_BYTES) : request,
-    caller: { isAdmin, request, headers: visibleHeaders },
+    client: { isAdmin, request, headers: visibleHeaders },
   };
 }
 

@@ -8,7 +8,7 @@ import type { DeployedFunction } from "../supervisor/deployed_function.ts";
 import { type Deployer, versionNotFound } from "../deploy/deployer.ts";
 import { readSecretsChange } from "../deploy/secrets_request.ts";
 import { forbidden } from "../supervisor/errors.ts";
-import { addressOf, deployAnswer, secretNamesOf, secretsAnswer } from "./answers.ts";
+import { addressOf, deployAnswer, secretNamesOf, secretsAnswer, unlessEmpty } from "./answers.ts";
 import { secretFilter } from "./secret_filter.ts";
 import { callOf, responseOf } from "./http_call.ts";
 import type { Registry } from "../deploy/registry.ts";
@@ -58,10 +58,11 @@ export function createRoutes(parts: RouteParts): Hono<HttpEnv> {
 
   routes.delete("/delete/:id", async (c) => {
     const id = c.req.param("id");
-    if (!isFunctionId(id) || !await registry.delete(id)) {
+    const warnings = isFunctionId(id) ? await deployer.delete(id) : undefined;
+    if (warnings === undefined) {
       throw new HowdahError("SCRIPT_NOT_FOUND", "Not found", { status: 404 });
     }
-    return c.json({ status: "deleted", id });
+    return c.json({ status: "deleted", id, warnings: unlessEmpty(warnings) });
   });
 
   const listScripts = async (): Promise<object[]> => {
@@ -125,7 +126,8 @@ export function createRoutes(parts: RouteParts): Hono<HttpEnv> {
 
   routes.post("/scripts/:id/rollback", async (c) => {
     const { version } = await readJson(c.req.raw, rollbackSchema, 1024);
-    return c.json(addressOf((await deployer.rollBack(c.req.param("id"), version)).after));
+    const { after, warnings } = await deployer.rollBack(c.req.param("id"), version);
+    return c.json({ ...addressOf(after), warnings: unlessEmpty(warnings) });
   });
 
   routes.get("/logs/:id", async (c) => {
@@ -137,7 +139,8 @@ export function createRoutes(parts: RouteParts): Hono<HttpEnv> {
 }
 
 function summaryOf({ id, current, invocations, lastInvoked, isWarm }: DeployedFunction): object {
-  const { hookType, projectId, schedule } = current.options;
+  const { hookType, projectId, schedule, roles, database, runAs, graphql, on } = current.options;
+  const { retries, concurrency, ordered, catchUp } = current.options;
   return {
     id,
     version: current.version,
@@ -149,5 +152,14 @@ function summaryOf({ id, current, invocations, lastInvoked, isWarm }: DeployedFu
     projectId,
     schedule,
     public: current.options.public,
+    roles,
+    database,
+    runAs,
+    graphql,
+    on,
+    retries,
+    concurrency,
+    ordered,
+    catchUp,
   };
 }

@@ -64,6 +64,8 @@ export type Form = typeof FORMS[number];
 export interface CallHead {
   readonly requestId: string;
   readonly event?: string;
+  readonly attempt?: number;
+  readonly field?: string;
   /** Absent for a hook or a schedule, whose body is JSON. */
   readonly http?: HttpHead;
 }

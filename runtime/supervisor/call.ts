@@ -1,3 +1,4 @@
+import type { Caller, Transaction } from "../../callers/mod.ts";
 import type { CallHead } from "../sandbox/protocol.ts";
 
 export interface Call {
@@ -5,16 +6,26 @@ export interface Call {
   /** A request stands for its body, which has not been read yet. */
   readonly body: Uint8Array | Request;
   /** Only a call that came over HTTP has one, and only such a call can stream. */
-  readonly caller?: Caller;
+  readonly client?: HttpClient;
+  /** Who is calling. Without one the call is the service's own, and `null` is a stranger. */
+  readonly identity?: Caller | null;
+  readonly lent?: LentTransaction;
+  readonly signal?: AbortSignal;
 }
 
-/** A call of a hook or a schedule. */
+/** A transaction that the call's invoker commits and closes. */
+export interface LentTransaction {
+  readonly transaction: Transaction;
+  readonly mayCommit: boolean;
+}
+
+/** A call that did not come over HTTP. */
 export interface EventCall extends Call {
   readonly body: Uint8Array;
-  readonly caller?: undefined;
+  readonly client?: undefined;
 }
 
-export interface Caller {
+export interface HttpClient {
   readonly isAdmin: boolean;
   /** Its `signal` aborts at a hang-up, and is costly to ask for. */
   readonly request: Request;

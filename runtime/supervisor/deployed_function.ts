@@ -1,6 +1,8 @@
+import type { TransactionPool } from "../../callers/mod.ts";
 import { HowdahError, messageOf } from "../../foundation/error.ts";
 import type { Logger } from "../../foundation/log.ts";
 import { readBody } from "../../foundation/request_body.ts";
+import type { CallServices } from "../database/services.ts";
 import { type Form, MAX_BODY_BYTES } from "../sandbox/protocol.ts";
 import { Backoff } from "./backoff.ts";
 import type { Current, Definition, Program } from "../definition.ts";
@@ -26,6 +28,9 @@ export interface Surroundings {
   readonly launcher: Launcher;
   readonly warm: WarmSet;
   readonly log: Logger;
+  /** Absent without a database. */
+  readonly pool: TransactionPool | undefined;
+  readonly services: CallServices;
   readonly onCallEnd: (seconds: number) => void;
 }
 
@@ -178,7 +183,7 @@ export class DeployedFunction implements Warm {
         this.#pendingBytes += bytes = body.length;
       }
       // The body may have been held back until a version that is not public was deployed.
-      if (call.caller?.isAdmin === false && !this.current.options.public) throw forbidden();
+      if (call.client?.isAdmin === false && !this.current.options.public) throw forbidden();
       if (!(call.body instanceof Uint8Array)) {
         const declared = Number(call.body.headers.get("content-length"));
         checkUploadSize(declared, this.#around.settings.FUNCTION_MAX_BODY_MB);
@@ -193,7 +198,7 @@ export class DeployedFunction implements Warm {
       if (code === "EXECUTION_TIMEOUT") this.log.add("error", messageOf(error));
       if (code === "FUNCTION_ERROR") this.#backoff.reset();
       this.#finish(bytes, error as HowdahError);
-      const isMasked = call.caller?.isAdmin === false && instance?.form === "request";
+      const isMasked = call.client?.isAdmin === false && instance?.form === "request";
       throw isMasked && code === "FUNCTION_ERROR" ? maskedError(call.head.requestId) : error;
     } finally {
       this.#around.onCallEnd((performance.now() - startedAt) / 1000);

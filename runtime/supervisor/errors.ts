@@ -25,3 +25,6 @@ export function maskedError(requestId: string): HowdahError {
   const message = `The function failed: see request ${requestId} in its log.`;
   return new HowdahError("FUNCTION_ERROR", message, { status: 500 });
 }
+
+/** What a function threw with `ctx.error`: its code and message are meant for its caller. */
+export class RaisedError extends HowdahError {}

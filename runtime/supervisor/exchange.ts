@@ -65,7 +65,7 @@ export class Exchange {
   /** Its first frame has been sent under `id`. */
   begin(id: number, timeoutMs: number): void {
     this.#id = id;
-    this.#timer = this.#call?.caller !== undefined && timeoutMs > WATCH_AFTER_MS
+    this.#timer = this.#call?.client !== undefined && timeoutMs > WATCH_AFTER_MS
       ? setTimeout(Exchange.#watch, WATCH_AFTER_MS, this, timeoutMs - WATCH_AFTER_MS)
       : setTimeout(Exchange.#timeOut, timeoutMs, this);
     const body = this.#call?.body;
@@ -130,7 +130,7 @@ export class Exchange {
     if (frame.kind !== Kind.stream) {
       this.#resolve(reply);
       this.close();
-    } else if (this.#call?.caller === undefined) {
+    } else if (this.#call?.client === undefined) {
       this.abort(invalidResult("Only the response to an HTTP request can be streamed."));
     } else this.#stream(reply.head!);
   }
@@ -162,7 +162,7 @@ export class Exchange {
 
   static #watch(exchange: Exchange, leftMs: number): void {
     exchange.#timer = setTimeout(Exchange.#timeOut, leftMs, exchange);
-    const signal = exchange.#signal = exchange.#call!.caller!.request.signal;
+    const signal = exchange.#signal = exchange.#call!.client!.request.signal;
     if (signal.aborted) exchange.handleEvent();
     else signal.addEventListener("abort", exchange);
   }

@@ -121,9 +121,9 @@ export class Instance {
 
   /** Resolves at the head of a response that streams. */
   call(call: Call): Promise<Reply | StreamedReply> {
-    const { head, body, caller } = call;
+    const { head, body, client } = call;
     if (head.http && !(head.http.isJson && this.#form === "dataOnly")) {
-      head.http.headers = caller!.headers();
+      head.http.headers = client!.headers();
     }
     return body instanceof Uint8Array
       ? this.#send(Kind.call, head, body, this.timeoutMs, call)

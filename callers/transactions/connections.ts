@@ -1,0 +1,105 @@
+import type { ReservedSql } from "postgres";
+import { connect, type ConnectionParameters, type Sql } from "../../postgres/mod.ts";
+import type { SessionContext } from "./session_context.ts";
+import { type Cancellable, Slots } from "./slots.ts";
+
+/** A longer statement is not kept prepared: each connection keeps a thousand. */
+export const MAX_PREPARED_LENGTH = 16_384;
+/** How much text of longer statements the driver may hold on to. */
+const MAX_REMEMBERED = 32 * 1024 * 1024;
+const STALL_MS = 10_000;
+const IDLE_SECONDS = 60;
+
+export interface ConnectionsOptions {
+  readonly database: ConnectionParameters;
+  readonly size: number;
+  /** Whether `database` leads through a pooler in transaction mode. */
+  readonly pooler: boolean;
+  /** Asked at the beginning of each transaction. */
+  context(): SessionContext | Promise<SessionContext>;
+  /** How long a queue that does not move is waited in. Tests shorten it. */
+  readonly stallMs?: number;
+}
+
+/** One connection, for one transaction. */
+export interface Lease {
+  readonly sql: ReservedSql;
+  readonly context: SessionContext;
+}
+
+/** Makes `work` what is cancelled if its transaction is interrupted. Returns `work`. */
+export type Watch = <T extends Cancellable>(work: T) => T;
+
+/** The connections behind a `TransactionPool`. There are none until one is asked for. */
+export class Connections {
+  readonly slots: Slots;
+  #driver: { readonly sql: Sql; readonly startup: string } | undefined;
+  #context: SessionContext | undefined;
+  #remembered = 0;
+  #isClosed = false;
+
+  constructor(private readonly options: ConnectionsOptions) {
+    this.slots = new Slots(options.size, options.stallMs ?? STALL_MS);
+  }
+
+  get pooler(): boolean {
+    return this.options.pooler;
+  }
+
+  get open(): number {
+    return this.#driver?.sql.stats.connections ?? 0;
+  }
+
+  async acquire(watch: Watch): Promise<Lease> {
+    const waiting = this.slots.take();
+    if (waiting !== undefined) await watch(waiting);
+    try {
+      const context = await this.options.context();
+      return { sql: await watch(this.#driverFor(context).reserve()), context };
+    } catch (error) {
+      this.slots.give();
+      throw error;
+    }
+  }
+
+  /** A connection that is not `clean` is closed. */
+  async release({ sql }: Lease, clean: boolean): Promise<void> {
+    // The driver closes a connection that comes back to it inside a transaction.
+    if (!clean) await sql.unsafe("begin").catch(() => {});
+    sql.release();
+    this.slots.give();
+  }
+
+  /** Postgres.js remembers its last 2000 statements whatever their size, and never forgets. */
+  countText({ length }: string): void {
+    if (length > MAX_PREPARED_LENGTH) this.#remembered += length;
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    await this.#driver?.sql.end({ timeout: 1 });
+  }
+
+  #driverFor(context: SessionContext): Sql {
+    if (this.#isClosed) throw Object.assign(new Error("closed"), { code: "CONNECTION_ENDED" });
+    const old = this.#driver;
+    const startup = context === this.#context ? old!.startup : JSON.stringify(context.startup);
+    if (startup !== old?.startup || this.#remembered > MAX_REMEMBERED) {
+      // A connection that has just been asked of it is given on a later tick.
+      if (old) setTimeout(() => old.sql.end().catch(() => {}), 0);
+      const { database, size, pooler } = this.options;
+      const sql = connect(database, {
+        max: size,
+        fetch_types: false,
+        idle_timeout: IDLE_SECONDS,
+        prepare: !pooler,
+        connection: context.startup,
+        ...database.connect_timeout === undefined && { connect_timeout: 3 },
+      });
+      this.#driver = { sql, startup };
+      this.#remembered = 0;
+    }
+    this.#context = context;
+    return this.#driver!.sql;
+  }
+}
