@@ -4,7 +4,7 @@ import { basename, join } from "node:path";
 import { hashFile } from "../../backup/files/checksum.ts";
 import { writeFile } from "../../backup/files/staging.ts";
 import { compress } from "../../backup/files/zstd.ts";
-import { createDatabase, startCluster, tempDirectory } from "../support/mod.ts";
+import { createDatabase, slowUnless, startCluster, tempDirectory } from "../support/mod.ts";
 import * as t from "./support.ts";
 
 let cluster, shop, original;
@@ -59,25 +59,30 @@ const CASES = [
 ];
 
 for (const [index, [title, flags, endings]] of CASES.entries()) {
-  Deno.test(`A dump in the format ${title} restores to the same rows, ACL and settings`, async () => {
-    await using temp = await tempDirectory();
-    const [out, moved] = [join(temp.path, "out"), join(temp.path, "moved")];
-    const keys = await t.ageKeys(temp.path);
-    const { backup } = t.commandsFor(cluster, out);
-    const args = flags.replace("age", `--encrypt --cipher-public-key ${keys.publicKey}`).split(" ");
-    await t.succeeds(backup("shop", "--dump-only", ...args));
-    assert.deepEqual(t.shapes(out), endings.map((ending) => `shop_TS.${ending}`));
+  slowUnless(/^\w+$|zstd and age/.test(title))(
+    `A dump in the format ${title} restores to the same rows, ACL and settings`,
+    async () => {
+      await using temp = await tempDirectory();
+      const [out, moved] = [join(temp.path, "out"), join(temp.path, "moved")];
+      const keys = await t.ageKeys(temp.path);
+      const { backup } = t.commandsFor(cluster, out);
+      const args = flags.replace("age", `--encrypt --cipher-public-key ${keys.publicKey}`).split(
+        " ",
+      );
+      await t.succeeds(backup("shop", "--dump-only", ...args));
+      assert.deepEqual(t.shapes(out), endings.map((ending) => `shop_TS.${ending}`));
 
-    await Deno.rename(out, moved);
-    for (const name of t.listing(moved)) {
-      const algorithm = /\.(sha\d+)$/.exec(name)?.[1];
-      if (algorithm) await t.tool(`${algorithm}sum`, ["--strict", "-c", name], { cwd: moved });
-    }
-    const to = t.uniqueName();
-    const key = { cipher_private_key: keys.privateKey };
-    await t.restoreHere(cluster, { path: moved, to, jobs: 1 + index % 2 }, key);
-    assert.deepEqual(await t.contentOf(cluster, to), original);
-  });
+      await Deno.rename(out, moved);
+      for (const name of t.listing(moved)) {
+        const algorithm = /\.(sha\d+)$/.exec(name)?.[1];
+        if (algorithm) await t.tool(`${algorithm}sum`, ["--strict", "-c", name], { cwd: moved });
+      }
+      const to = t.uniqueName();
+      const key = { cipher_private_key: keys.privateKey };
+      await t.restoreHere(cluster, { path: moved, to, jobs: 1 + index % 2 }, key);
+      assert.deepEqual(await t.contentOf(cluster, to), original);
+    },
+  );
 }
 
 Deno.test("age, zstd and pg_restore read an encrypted and compressed dump by themselves", async () => {

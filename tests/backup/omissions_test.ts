@@ -6,6 +6,7 @@ import { formatConnectionString } from "../../postgres/mod.ts";
 import {
   createDatabase,
   SEEDED,
+  slowTest,
   spawnProgram,
   startCluster,
   tempDirectory,
@@ -127,7 +128,7 @@ Deno.test("A database that the role may not enter fails the run, which says how 
   assert.doesNotMatch((await t.fails(backup("provider's admin"), /permission/)).stderr, /-D/);
 });
 
-Deno.test("The checks take the same tables from pg_dump's options as pg_dump does", async () => {
+slowTest("The checks take the same tables from pg_dump's options as pg_dump does", async () => {
   const tables = ["ab", "abc", `"Ab"`, `"a.b"`, `"a$"`, `"a""b"`, "é"];
   await using database = await createDatabase(
     ["public", "s", `"S t"`].map((schema) =>

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { createDatabase, startCluster, tempDirectory } from "../support/mod.ts";
+import { createDatabase, slowUnless, startCluster, tempDirectory } from "../support/mod.ts";
 import * as r from "./restore_support.ts";
 import * as t from "./support.ts";
 
@@ -22,79 +22,82 @@ Deno.test.afterAll(async () => {
 });
 
 for (const binaries of ["installed", "embedded"]) {
-  Deno.test(`A role with only CREATEDB and CREATEROLE restores onto the ${binaries} server`, async (test) => {
-    await using fresh = await startCluster({ binaries });
-    const maker = await r.asNewRole(fresh, "maker");
-    const { restore } = t.commandsFor(maker, temp.path);
+  slowUnless(binaries === "installed")(
+    `A role with only CREATEDB and CREATEROLE restores onto the ${binaries} server`,
+    async (test) => {
+      await using fresh = await startCluster({ binaries });
+      const maker = await r.asNewRole(fresh, "maker");
+      const { restore } = t.commandsFor(maker, temp.path);
 
-    await test.step("the superuser's database, with --no-owner", async () => {
-      const args = [folder("custom"), "--database", sample, "--to", "sample"];
-      await t.fails(restore(...args), /owner of the database .* --no-owner to give everything/);
-      await t.succeeds(restore(...args, "--no-owner", "-j2"));
-      assert.deepEqual(await r.dataOf(fresh, "sample"), await r.dataOf(source, sample));
-      if (sample !== "pagila") return;
-      const rentals = await r.queryIn(maker, "sample", "select count(*)::int from rental");
-      assert.deepEqual(rentals, [{ count: 16044 }]);
-    });
+      await test.step("the superuser's database, with --no-owner", async () => {
+        const args = [folder("custom"), "--database", sample, "--to", "sample"];
+        await t.fails(restore(...args), /owner of the database .* --no-owner to give everything/);
+        await t.succeeds(restore(...args, "--no-owner", "-j2"));
+        assert.deepEqual(await r.dataOf(fresh, "sample"), await r.dataOf(source, sample));
+        if (sample !== "pagila") return;
+        const rentals = await r.queryIn(maker, "sample", "select count(*)::int from rental");
+        assert.deepEqual(rentals, [{ count: 16044 }]);
+      });
 
-    await test.step("--no-owner lists the grants to missing roles, and keeps PUBLIC out", async () => {
-      const request = { path: folder("plain"), to: "mine", noOwner: true };
-      const { skipped } = await r.restoreAs(maker, request);
-      assert.deepEqual(await r.dataOf(fresh, "mine"), data);
-      const owned = rights.map((line) => line.replace(/ of .*/, " of maker"));
-      const found = await r.rightsOf(fresh, "mine");
-      assert.deepEqual(
-        found.filter((line) => !/^database/.test(line)),
-        owned.filter((line) => !/^database/.test(line)),
-      );
-      assert.ok(found.includes("database of maker: - TEMPORARY f maker"), found.join("\n"));
-      assert.deepEqual(skipped.filter(({ object }) => object.includes("TABLE notes")), [
-        { object: "grants on TABLE notes in public", reason: 'role "lead" does not exist' },
-        { object: "grants on TABLE notes in public", reason: 'role "readers" does not exist' },
-      ]);
-    });
+      await test.step("--no-owner lists the grants to missing roles, and keeps PUBLIC out", async () => {
+        const request = { path: folder("plain"), to: "mine", noOwner: true };
+        const { skipped } = await r.restoreAs(maker, request);
+        assert.deepEqual(await r.dataOf(fresh, "mine"), data);
+        const owned = rights.map((line) => line.replace(/ of .*/, " of maker"));
+        const found = await r.rightsOf(fresh, "mine");
+        assert.deepEqual(
+          found.filter((line) => !/^database/.test(line)),
+          owned.filter((line) => !/^database/.test(line)),
+        );
+        assert.ok(found.includes("database of maker: - TEMPORARY f maker"), found.join("\n"));
+        assert.deepEqual(skipped.filter(({ object }) => object.includes("TABLE notes")), [
+          { object: "grants on TABLE notes in public", reason: 'role "lead" does not exist' },
+          { object: "grants on TABLE notes in public", reason: 'role "readers" does not exist' },
+        ]);
+      });
 
-    await test.step("--globals brings roles, owners and grants, and lists what it cannot", async () => {
-      const args = [folder("custom"), "--to", "shop", "--globals", "--json"];
-      const { stdout, stderr } = await t.succeeds(restore(...args));
-      const { createdRoles, joinedRoles, skipped } = JSON.parse(stdout);
-      assert.deepEqual(createdRoles, ["Shop owner", "clerk", "lead", "mirror", "readers"]);
-      assert.deepEqual(joinedRoles, ["Shop owner", "lead"]);
-      assert.deepEqual(r.objectsOf(skipped).filter((object) => !object.includes("pg_monitor")), [
-        "DEFAULT PRIVILEGES FOR TABLES",
-        'attribute BYPASSRLS of the role "mirror"',
-        'attribute REPLICATION of the role "mirror"',
-        "database's setting log_min_duration_statement",
-        'setting log_statement of the role "clerk"',
-      ]);
-      for (const { object } of skipped) assert.ok(stderr.includes(`Left out the ${object}: `));
-      assert.doesNotMatch(stdout + stderr, /SCRAM/);
-      assert.deepEqual([await r.dataOf(fresh, "shop"), await r.rightsOf(fresh, "shop")], [
-        data,
-        rights,
-      ]);
-      const clerk = { parameters: { ...fresh.parameters, user: "clerk", password: "clerk" } };
-      const seen = await r.queryIn(
-        clerk,
-        "shop",
-        `
+      await test.step("--globals brings roles, owners and grants, and lists what it cannot", async () => {
+        const args = [folder("custom"), "--to", "shop", "--globals", "--json"];
+        const { stdout, stderr } = await t.succeeds(restore(...args));
+        const { createdRoles, joinedRoles, skipped } = JSON.parse(stdout);
+        assert.deepEqual(createdRoles, ["Shop owner", "clerk", "lead", "mirror", "readers"]);
+        assert.deepEqual(joinedRoles, ["Shop owner", "lead"]);
+        assert.deepEqual(r.objectsOf(skipped).filter((object) => !object.includes("pg_monitor")), [
+          "DEFAULT PRIVILEGES FOR TABLES",
+          'attribute BYPASSRLS of the role "mirror"',
+          'attribute REPLICATION of the role "mirror"',
+          "database's setting log_min_duration_statement",
+          'setting log_statement of the role "clerk"',
+        ]);
+        for (const { object } of skipped) assert.ok(stderr.includes(`Left out the ${object}: `));
+        assert.doesNotMatch(stdout + stderr, /SCRAM/);
+        assert.deepEqual([await r.dataOf(fresh, "shop"), await r.rightsOf(fresh, "shop")], [
+          data,
+          rights,
+        ]);
+        const clerk = { parameters: { ...fresh.parameters, user: "clerk", password: "clerk" } };
+        const seen = await r.queryIn(
+          clerk,
+          "shop",
+          `
         select current_setting('work_mem') as memory, current_setting('search_path') as path,
           rolconnlimit, rolcreatedb, pg_has_role('readers', 'member with admin option') as admin
         from pg_roles where rolname = current_user`,
-      );
-      assert.deepEqual(seen, [
-        { memory: "6MB", path: '"B é", public', rolconnlimit: 7, rolcreatedb: true, admin: true },
-      ]);
-    });
+        );
+        assert.deepEqual(seen, [
+          { memory: "6MB", path: '"B é", public', rolconnlimit: 7, rolcreatedb: true, admin: true },
+        ]);
+      });
 
-    await test.step("a plain dump then keeps its owners too", async () => {
-      await r.restoreAs(maker, { path: folder("plain"), to: "again" });
-      assert.deepEqual([await r.dataOf(fresh, "again"), await r.rightsOf(fresh, "again")], [
-        data,
-        rights,
-      ]);
-    });
-  });
+      await test.step("a plain dump then keeps its owners too", async () => {
+        await r.restoreAs(maker, { path: folder("plain"), to: "again" });
+        assert.deepEqual([await r.dataOf(fresh, "again"), await r.rightsOf(fresh, "again")], [
+          data,
+          rights,
+        ]);
+      });
+    },
+  );
 }
 
 Deno.test("--globals keeps memberships under a bootstrap superuser of another name", async () => {

@@ -5,6 +5,7 @@ import { connect } from "../../postgres/mod.ts";
 import {
   createCertificates,
   createDatabase,
+  slowUnless,
   startCluster,
   startSilentProxy,
   tempDirectory,
@@ -61,22 +62,25 @@ const waiting = ({ sql }) =>
   );
 
 for (const flags of [[], ["--verify-restore"], ["-Fd", "-J2"], ["-Fp"], ["-Ft", "-Zzstd"]]) {
-  Deno.test(`A table that is being rewritten as the dump starts keeps its rows (${flags})`, async () => {
-    await using s = await scene();
-    const change = await s.changeUnderDump("alter table z alter i type bigint");
-    const [{ stderr, stdout }] = await Promise.all([
-      t.succeeds(s.backup(...s.args, ...flags, "--json")),
-      change.committed(),
-    ]);
-    assert.match(stderr, /Taking the dump of .* again, because table public.z changed/);
-    assert.equal(
-      await s.restored("select count(*) || ' ' || pg_typeof(min(i)) from z"),
-      "1000 bigint",
-    );
-    const counted = flags[0] === "--verify-restore" ? { tables: 1, rows: 1000 } : undefined;
-    assert.deepEqual(JSON.parse(stdout).sets[0].restored, counted);
-    assert.ok(!t.listing(s.out).some((name) => name.startsWith(".")));
-  });
+  slowUnless(flags.length === 0)(
+    `A table that is being rewritten as the dump starts keeps its rows (${flags})`,
+    async () => {
+      await using s = await scene();
+      const change = await s.changeUnderDump("alter table z alter i type bigint");
+      const [{ stderr, stdout }] = await Promise.all([
+        t.succeeds(s.backup(...s.args, ...flags, "--json")),
+        change.committed(),
+      ]);
+      assert.match(stderr, /Taking the dump of .* again, because table public.z changed/);
+      assert.equal(
+        await s.restored("select count(*) || ' ' || pg_typeof(min(i)) from z"),
+        "1000 bigint",
+      );
+      const counted = flags[0] === "--verify-restore" ? { tables: 1, rows: 1000 } : undefined;
+      assert.deepEqual(JSON.parse(stdout).sets[0].restored, counted);
+      assert.ok(!t.listing(s.out).some((name) => name.startsWith(".")));
+    },
+  );
 }
 
 const CHANGES = [

@@ -7,6 +7,8 @@ import { probeStore } from "../../backup/mod.ts";
 import {
   createCertificates,
   createDatabase,
+  slowTest,
+  slowUnless,
   startCluster,
   startService,
   tempDirectory,
@@ -61,30 +63,33 @@ for (const kind of Object.keys(STORES)) {
     });
   }
 
-  Deno.test(`A large file goes to ${kind} and back whole, over a line that is cut or goes silent`, async () => {
-    await using temp = await tempDirectory();
-    await using server = await startStore(kind, azurite);
-    const { line } = server;
-    const content = randomBytes(kind === "sftp" ? 40e6 : 12e6);
-    const [path, file] = [join(temp.path, "large"), {
-      key: "a b/é%20+#?.bin",
-      size: content.length,
-    }];
-    await Deno.writeFile(path, content);
-    using store = await storeOf(server.settings);
-    // Over SFTP the cut comes after the first segment, from whose end the upload goes on.
-    line.fail({ after: kind === "sftp" ? 35e6 : 5e6, times: 1 });
-    assert.equal(await store.upload(path, file), "confirmed");
-    assert.equal(line.faults, 1);
-    assert.ok(line.bytes < content.length * 1.6, "The upload began again.");
-    assert.deepEqual(await server.keys(), [file.key]);
-    for (const silent of [false, true]) {
-      using reader = await storeOf({ ...server.settings, store_timeout: silent ? 1 : 30 });
-      line.fail({ after: 5e6, times: 1, silent });
-      assert.ok(content.equals(await collect(reader.read(file))));
+  slowUnless(kind === "s3")(
+    `A large file goes to ${kind} and back whole, over a line that is cut or goes silent`,
+    async () => {
+      await using temp = await tempDirectory();
+      await using server = await startStore(kind, azurite);
+      const { line } = server;
+      const content = randomBytes(kind === "sftp" ? 40e6 : 12e6);
+      const [path, file] = [join(temp.path, "large"), {
+        key: "a b/é%20+#?.bin",
+        size: content.length,
+      }];
+      await Deno.writeFile(path, content);
+      using store = await storeOf(server.settings);
+      // Over SFTP the cut comes after the first segment, from whose end the upload goes on.
+      line.fail({ after: kind === "sftp" ? 35e6 : 5e6, times: 1 });
+      assert.equal(await store.upload(path, file), "confirmed");
       assert.equal(line.faults, 1);
-    }
-  });
+      assert.ok(line.bytes < content.length * 1.6, "The upload began again.");
+      assert.deepEqual(await server.keys(), [file.key]);
+      for (const silent of [false, true]) {
+        using reader = await storeOf({ ...server.settings, store_timeout: silent ? 1 : 30 });
+        line.fail({ after: 5e6, times: 1, silent });
+        assert.ok(content.equals(await collect(reader.read(file))));
+        assert.equal(line.faults, 1);
+      }
+    },
+  );
 
   Deno.test(`A listing of ${kind} that breaks off is asked for again`, async () => {
     await using server = await startStore(kind, azurite);
@@ -123,33 +128,36 @@ for (const kind of Object.keys(STORES)) {
 }
 
 for (const kind of ["sftp", "azure"]) {
-  Deno.test(`A backup on ${kind} alone is purged, listed, verified, restored and downloaded`, async () => {
-    await using temp = await tempDirectory();
-    await using store = await startStore(kind, azurite);
-    const [config, out] = [join(temp.path, "config"), join(temp.path, "out")];
-    const rules = { upload_prefix: "/site one/", purge_remote: "yes", delete_uploaded: "yes" };
-    await Deno.writeTextFile(config, configOf({ ...store.settings, ...rules }));
-    const spared = [OLDER, "site one/app/notes.txt", `site one/app/app_prod_${t.OLD}.dump`];
-    await store.put(...spared, `site one/app/${OLDER}`, `site one/app/app_${t.OLD}.d/toc.dat`);
-    const { backup, backups, verify, restore } = t.commandsFor(cluster, `${out}/{dbname}`);
-    await t.succeeds(backup("app", "-Fd", "-Ssha256", "-j2", "-c", config));
-    assert.deepEqual((await store.keys()).filter((key) => !key.includes(":")), spared.sort());
-    assert.deepEqual(t.listing(join(out, "app")), []);
+  slowTest(
+    `A backup on ${kind} alone is purged, listed, verified, restored and downloaded`,
+    async () => {
+      await using temp = await tempDirectory();
+      await using store = await startStore(kind, azurite);
+      const [config, out] = [join(temp.path, "config"), join(temp.path, "out")];
+      const rules = { upload_prefix: "/site one/", purge_remote: "yes", delete_uploaded: "yes" };
+      await Deno.writeTextFile(config, configOf({ ...store.settings, ...rules }));
+      const spared = [OLDER, "site one/app/notes.txt", `site one/app/app_prod_${t.OLD}.dump`];
+      await store.put(...spared, `site one/app/${OLDER}`, `site one/app/app_${t.OLD}.d/toc.dat`);
+      const { backup, backups, verify, restore } = t.commandsFor(cluster, `${out}/{dbname}`);
+      await t.succeeds(backup("app", "-Fd", "-Ssha256", "-j2", "-c", config));
+      assert.deepEqual((await store.keys()).filter((key) => !key.includes(":")), spared.sort());
+      assert.deepEqual(t.listing(join(out, "app")), []);
 
-    const listed = JSON.parse((await t.succeeds(backups("--json", "-c", config))).stdout).backups;
-    const { path } = listed.find(({ name }) => name === "app");
-    assert.ok(path.startsWith(`${store.url}/site one/app/app_`), path);
-    assert.equal((await t.succeeds(verify(path, "-c", config))).stdout, `${path}: OK\n`);
-    const from = [`${store.url}/site one`, "--database", "app", "--globals", "-c", config];
-    await t.succeeds(restore(...from, "--to", `from_${kind}`));
-    assert.deepEqual(await t.contentOf(cluster, `from_${kind}`), original);
+      const listed = JSON.parse((await t.succeeds(backups("--json", "-c", config))).stdout).backups;
+      const { path } = listed.find(({ name }) => name === "app");
+      assert.ok(path.startsWith(`${store.url}/site one/app/app_`), path);
+      assert.equal((await t.succeeds(verify(path, "-c", config))).stdout, `${path}: OK\n`);
+      const from = [`${store.url}/site one`, "--database", "app", "--globals", "-c", config];
+      await t.succeeds(restore(...from, "--to", `from_${kind}`));
+      assert.deepEqual(await t.contentOf(cluster, `from_${kind}`), original);
 
-    const { stdout } = await t.succeeds(backup("--list-remote", kind, "pg_glob*", "-c", config));
-    assert.match(stdout, /^(pg_globals\/pg_globals_\S+\n){2}$/);
-    await t.succeeds(backup("--download", kind, "app_2*", "-c", config));
-    const cwd = join(out, "app");
-    await t.tool("sha256sum", ["-c", t.find(cwd, /sha256$/)], { cwd });
-  });
+      const { stdout } = await t.succeeds(backup("--list-remote", kind, "pg_glob*", "-c", config));
+      assert.match(stdout, /^(pg_globals\/pg_globals_\S+\n){2}$/);
+      await t.succeeds(backup("--download", kind, "app_2*", "-c", config));
+      const cwd = join(out, "app");
+      await t.tool("sha256sum", ["-c", t.find(cwd, /sha256$/)], { cwd });
+    },
+  );
 
   Deno.test(`The service uploads to ${kind}, and restores from there`, async () => {
     await using temp = await tempDirectory();

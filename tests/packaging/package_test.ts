@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import {
   createDatabase,
+  slowTest,
   spawnProgram,
   startSilentProxy,
   stillRunning,
@@ -54,7 +55,7 @@ Deno.test("installed from a tarball, deploy bundles a function to the same bytes
   await checkBundling(howdah, asUser());
 });
 
-Deno.test("installed from a git URL, it does the same, with functions in threads too", async () => {
+slowTest("installed from a git URL, it does the same, with functions in threads too", async () => {
   const command = await install("from-git", `git+file://${clone}`);
   await checkInstalled(command, ["serve"], asUser());
   await checkInstalled(command, ["serve"], asUser({ FUNCTION_ISOLATION: "thread" }));
@@ -150,13 +151,16 @@ Deno.test("a service that a shell has put in the background outlives that shell"
   await waitFor(async () => await uptime() > orphanedAt + 1500, "it to go on serving", 10_000);
 });
 
-Deno.test("`deno install`, as the manual gives it, makes a command that works anywhere", async () => {
-  const manual = await Deno.readTextFile(`${clone}/docs/operations.md`);
-  const [, args] = /^deno (install .*)$/m.exec(manual.replace(/\\\n */g, ""));
-  const root = `${directory.path}/deno-install`;
-  const env = { DENO_INSTALL_ROOT: root };
-  await succeed(Deno.execPath(), args.split(" "), { cwd: clone, env });
-  const PATH = `${Deno.execPath().replace(/\/[^/]+$/, "")}:${Deno.env.get("PATH")}`;
-  await checkInstalled(`${root}/bin/howdah`, ["serve"], { cwd: root, env: { PATH } });
-  await checkBundling(`${root}/bin/howdah`, { cwd: root, env: { PATH } });
-});
+slowTest(
+  "`deno install`, as the manual gives it, makes a command that works anywhere",
+  async () => {
+    const manual = await Deno.readTextFile(`${clone}/docs/operations.md`);
+    const [, args] = /^deno (install .*)$/m.exec(manual.replace(/\\\n */g, ""));
+    const root = `${directory.path}/deno-install`;
+    const env = { DENO_INSTALL_ROOT: root };
+    await succeed(Deno.execPath(), args.split(" "), { cwd: clone, env });
+    const PATH = `${Deno.execPath().replace(/\/[^/]+$/, "")}:${Deno.env.get("PATH")}`;
+    await checkInstalled(`${root}/bin/howdah`, ["serve"], { cwd: root, env: { PATH } });
+    await checkBundling(`${root}/bin/howdah`, { cwd: root, env: { PATH } });
+  },
+);

@@ -8,6 +8,7 @@ import {
   freePort,
   ROOT,
   runCommand,
+  slowTest,
   spawnProgram,
   startCluster,
   startPgBouncer,
@@ -106,51 +107,54 @@ Deno.test("Each statement that doctor gives mends its finding, and the service t
   assert.deepEqual(summary((await service.json("GET", "/doctor")).body), []);
 });
 
-Deno.test("doctor asks for the rights that a dump of chosen tables needs, and for no others", async () => {
-  await using temp = await tempDirectory();
-  await using database = await createDatabase(
-    `create role chooser login createdb password 'pw'; create schema howdah authorization chooser;
+slowTest(
+  "doctor asks for the rights that a dump of chosen tables needs, and for no others",
+  async () => {
+    await using temp = await tempDirectory();
+    await using database = await createDatabase(
+      `create role chooser login createdb password 'pw'; create schema howdah authorization chooser;
      create table orders (id serial); grant select on orders to chooser;
      create schema cron; create extension citext schema cron; create table cron.job ();
      alter extension citext add table cron.job;
      update pg_extension set extconfig = array['cron.job'::regclass], extcondition = '{""}'
        where extname = 'citext'`,
-    { cluster },
-  );
-  await database.sql.unsafe(`revoke connect on database ${database.name} from public`);
-  const login = { parameters: { ...database.parameters, user: "chooser", password: "pw" } };
-  const BACKUP_CONFIG = join(temp.path, "config");
-  const env = {
-    BACKUP_DATABASE_URL: formatConnectionUrl({ ...login.parameters, dbname: "postgres" }),
-    ...{ DATABASE_URL: database.url, BACKUP_DIRECTORY: temp.path, BACKUP_CONFIG },
-  };
-  const choose = (line) =>
-    Deno.writeTextFile(
-      BACKUP_CONFIG,
-      `include_dbs = ${database.name}\n[${database.name}]\n${line}`,
+      { cluster },
     );
-  await choose("tables = orders");
-  for (const lack of [/permission denied for database/, /may not read public.orders_id_seq\.$/]) {
-    const [fault, ...others] = faults(await doctor(env));
-    assert.match(fault.message, lack);
-    assert.deepEqual(others, []);
-    await database.sql.unsafe(fault.fix);
-  }
-  const { backup } = t.commandsFor(login, temp.path);
-  for (const line of ["tables = orders", "schemas = public", "exclude_schemas = cron"]) {
-    await choose(line);
-    const diagnosis = await doctor(env);
-    assert.deepEqual(faults(diagnosis), []);
-    const { message } = diagnosis.findings.find(({ check }) => check === "dump");
-    assert.match(message, /restore needs --no-owner .* rights of postgres/);
-    await t.succeeds(backup("-c", BACKUP_CONFIG, "--dump-only"));
-  }
-  await choose("");
-  assert.match(faults(await doctor(env))[0].message, /may not read cron.job/);
-  await t.fails(backup("-c", BACKUP_CONFIG, "--dump-only"), /denied for .* Grant the role/);
-  const { findings } = await doctor({ ...env, TMPDIR: join(temp.path, "none") });
-  assert.match(findings.find(({ check }) => check === "directory").fix, /Set TMPDIR/);
-});
+    await database.sql.unsafe(`revoke connect on database ${database.name} from public`);
+    const login = { parameters: { ...database.parameters, user: "chooser", password: "pw" } };
+    const BACKUP_CONFIG = join(temp.path, "config");
+    const env = {
+      BACKUP_DATABASE_URL: formatConnectionUrl({ ...login.parameters, dbname: "postgres" }),
+      ...{ DATABASE_URL: database.url, BACKUP_DIRECTORY: temp.path, BACKUP_CONFIG },
+    };
+    const choose = (line) =>
+      Deno.writeTextFile(
+        BACKUP_CONFIG,
+        `include_dbs = ${database.name}\n[${database.name}]\n${line}`,
+      );
+    await choose("tables = orders");
+    for (const lack of [/permission denied for database/, /may not read public.orders_id_seq\.$/]) {
+      const [fault, ...others] = faults(await doctor(env));
+      assert.match(fault.message, lack);
+      assert.deepEqual(others, []);
+      await database.sql.unsafe(fault.fix);
+    }
+    const { backup } = t.commandsFor(login, temp.path);
+    for (const line of ["tables = orders", "schemas = public", "exclude_schemas = cron"]) {
+      await choose(line);
+      const diagnosis = await doctor(env);
+      assert.deepEqual(faults(diagnosis), []);
+      const { message } = diagnosis.findings.find(({ check }) => check === "dump");
+      assert.match(message, /restore needs --no-owner .* rights of postgres/);
+      await t.succeeds(backup("-c", BACKUP_CONFIG, "--dump-only"));
+    }
+    await choose("");
+    assert.match(faults(await doctor(env))[0].message, /may not read cron.job/);
+    await t.fails(backup("-c", BACKUP_CONFIG, "--dump-only"), /denied for .* Grant the role/);
+    const { findings } = await doctor({ ...env, TMPDIR: join(temp.path, "none") });
+    assert.match(findings.find(({ check }) => check === "directory").fix, /Set TMPDIR/);
+  },
+);
 
 Deno.test("A backup directory that belongs to someone else is a finding at start", async () => {
   await using temp = await tempDirectory();

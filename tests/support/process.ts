@@ -66,7 +66,9 @@ export function spawnProgram(program, args, { env = {}, stdin, ...options } = {}
 
 /** Starts `main.ts` with these arguments. */
 export function spawnCommand(args, options) {
-  const deno = ["run", "--allow-all", "--quiet", `--config=${ROOT}/deno.json`, `${ROOT}/main.ts`];
+  // Reading the other commands' modules as well would be a third of a short command's time.
+  const flags = ["--allow-all", "--quiet", "--unstable-lazy-dynamic-imports"];
+  const deno = ["run", ...flags, `--config=${ROOT}/deno.json`, `${ROOT}/main.ts`];
   return spawnProgram(Deno.execPath(), [...deno, ...args], options);
 }
 

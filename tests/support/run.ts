@@ -1,14 +1,16 @@
 // `deno task test [files and flags of deno test]`: sets up, runs the tests and counts them.
 // With --with-checks, a failure of `deno task check` counts as one more failed test.
-// With --slow, which is `deno task test:slow`, it runs tests/slow/, which it otherwise leaves out.
-import { existsSync } from "node:fs";
+// With --slow, which is `deno task test:slow`, it runs tests/slow/ and each `slowTest`, which it
+// otherwise leaves out.
+import { existsSync, globSync } from "node:fs";
 import { stripVTControlCharacters } from "node:util";
 import { HowdahError } from "../../foundation/error.ts";
 import { startCluster } from "./database.ts";
+import { SLOW_MARK } from "./slow.ts";
 import { installSystemPackages } from "./system_packages.ts";
 
-/** One more than the cores, since tests also wait. No more than the shared cluster has room for. */
-const JOBS = Deno.env.get("DENO_JOBS") ?? String(Math.min(navigator.hardwareConcurrency + 1, 6));
+/** Two more than the cores, since tests also wait. No more than the shared cluster has room for. */
+const JOBS = Deno.env.get("DENO_JOBS") ?? String(Math.min(navigator.hardwareConcurrency + 2, 6));
 
 const SLOW = "tests/slow/";
 /** What the slow tests run again on the newest PostgreSQL. */
@@ -25,7 +27,12 @@ async function runTests(args, binaries) {
   console.log(`Testing on PostgreSQL ${server_version}`);
   const child = new Deno.Command(Deno.execPath(), {
     args: ["test", "--allow-all", "--no-check", ...slow ? [] : [`--ignore=${SLOW}`], ...args],
-    env: { HOWDAH_TEST_DATABASE_URL: cluster.url, HOWDAH_TEST_POSTGRES: binaries, DENO_JOBS: JOBS },
+    env: {
+      HOWDAH_TEST_DATABASE_URL: cluster.url,
+      HOWDAH_TEST_POSTGRES: binaries,
+      HOWDAH_TEST_SLOW: String(slow),
+      DENO_JOBS: JOBS,
+    },
     stdout: "piped",
   }).spawn();
   const interrupt = () => {
@@ -49,6 +56,11 @@ async function runTests(args, binaries) {
   total.failed += Math.max(Number(failed), success ? 0 : 1);
 }
 
+function filesWithSlowTests() {
+  return globSync("tests/**/*_test.ts")
+    .filter((file) => /\bslow(Test|Unless)\(/.test(Deno.readTextFileSync(file)));
+}
+
 try {
   await installSystemPackages();
   const chosen = Deno.env.get("HOWDAH_TEST_POSTGRES");
@@ -60,6 +72,10 @@ try {
     if (!(await check.status).success) total.failed++;
   }
   await runTests(args.length > 0 ? args : ["--parallel", "tests/"], chosen ?? "installed");
+  if (everySlowTest) {
+    const marked = ["--parallel", "--filter", SLOW_MARK, ...filesWithSlowTests()];
+    await runTests(marked, chosen ?? "installed");
+  }
   if (everySlowTest && chosen === undefined) await runTests(["--parallel", ...GRAPHQL], "embedded");
 } catch (error) {
   console.error(error instanceof HowdahError ? error.message : error);
