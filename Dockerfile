@@ -26,6 +26,7 @@ COPY graphql graphql/
 COPY runtime runtime/
 COPY hooks hooks/
 COPY backup backup/
+COPY data data/
 COPY console console/
 COPY server server/
 COPY project project/

@@ -3,6 +3,7 @@ import { Registry } from "prom-client";
 import { startBackups } from "../backup/mod.ts";
 import { createIdentify, TransactionPool } from "../callers/mod.ts";
 import { createConsole } from "../console/mod.ts";
+import { createData } from "../data/mod.ts";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
@@ -90,6 +91,10 @@ export async function startService(
     await startGraphql({ settings, database, state, isAdmin, identify, log, metrics });
   graphqlStarted.resolve(graphql);
   mount(graphql ?? explainMissingDatabase());
+  const data = mount(createData(
+    graphql &&
+      { database, pooler: settings.DATABASE_POOLER, identify, sessionRules: graphql.sessionRules },
+  ));
 
   async function readiness(): Promise<string | undefined> {
     await checked?.confirm();
@@ -126,6 +131,7 @@ export async function startService(
   const running = started.move();
   const drain = (): void => {
     graphql?.drain();
+    data.drain();
     const { SHUTDOWN_TIMEOUT_MS: ms } = settings;
     runtime.drain(Math.max(ms / 2, ms - STREAM_MARGIN_MS));
   };
