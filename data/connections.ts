@@ -70,9 +70,8 @@ export class Connections {
   }
 
   async #begin(pool: Sql, visit: Visit): Promise<Session> {
-    const reserving = pool.reserve();
-    const sql = await reserving.signal(visit.signal);
-    const session = new Session(sql, { ...visit, afterReset: this.#afterReset });
+    const sql = await pool.reserve().signal(visit.signal);
+    const session = new Session(sql, pool.CLOSE, { ...visit, afterReset: this.#afterReset });
     await session.begin().catch(async (error) => {
       await session[Symbol.asyncDispose]();
       throw error;

@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { Caller, CallerContext, Identify, Prelude } from "../callers/mod.ts";
+import type { Caller, Identify, Prelude, SessionContext } from "../callers/mod.ts";
 import { HowdahError } from "../foundation/error.ts";
 import { readJson, validate } from "../foundation/request_body.ts";
 import type { ConnectionParameters } from "../postgres/mod.ts";
@@ -24,13 +24,8 @@ export interface HandlersOptions {
   /** Whether `database` leads through a pooler. */
   readonly pooler: boolean;
   readonly identify: Identify;
-  sessionRules(): SessionRules | Promise<SessionRules>;
-}
-
-/** How GraphQL sets up a session, and makes a transaction a caller's. */
-interface SessionRules extends CallerContext {
-  readonly startup: Readonly<Record<string, string>>;
-  preludes(caller: Caller): Prelude[];
+  /** GraphQL's, so that a caller is the same here as there. */
+  sessionRules(): SessionContext | Promise<SessionContext>;
 }
 
 export interface Handlers {
@@ -128,7 +123,7 @@ export function createHandlers(options: HandlersOptions, draining: AbortSignal):
 }
 
 /** As for GraphQL, except that long work has only the time limit of its role. */
-function preludesOf(caller: Caller, rules: SessionRules, isLong: boolean): Prelude[] {
+function preludesOf(caller: Caller, rules: SessionContext, isLong: boolean): Prelude[] {
   const limited = !isLong || rules.settingsOf(caller.role)?.statement_timeout !== undefined;
   return [
     localSettings(rules.startup),

@@ -35,7 +35,12 @@ export interface SessionOptions {
 export class Session implements AsyncDisposable {
   #open = false;
 
-  constructor(readonly sql: ReservedSql, private readonly options: SessionOptions) {}
+  constructor(
+    private readonly sql: ReservedSql,
+    /** What a cursor's callback returns to read no further. */
+    readonly stop: unknown,
+    private readonly options: SessionOptions,
+  ) {}
 
   async begin(): Promise<void> {
     this.#open = true;

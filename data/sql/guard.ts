@@ -71,6 +71,10 @@ function checkReadOnly({ text, words, start }: Statement, explain: RunRequest["e
     refuse(`${first.toUpperCase()} PREPARED`);
   }
   const joined = words.join(" ");
+  // A read-only transaction lets EXPLAIN ANALYZE make the table.
+  if (first === "explain" && /\banaly[sz]e\b.* (create|into|refresh) /.test(joined)) {
+    refuse("EXPLAIN ANALYZE of a write");
+  }
   if (/^(begin|start|set) .*\bread write\b/.test(joined)) refuse("READ WRITE");
   if (/(^| )u & ["']/.test(joined)) refuse("A name or string with Unicode escapes");
   // Before version 16, PostgreSQL lets this setting be reset, which makes the transaction writable.

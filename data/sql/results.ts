@@ -33,7 +33,7 @@ export class Results {
     const query = this.session.statement(statement.text);
     query.raw();
     // A read stops at the limit. With writes on, a query may have work to do for every row.
-    if (!write) query.cursor(limit + 1, () => this.session.sql.CLOSE);
+    if (!write) query.cursor(limit + 1, () => this.session.stop);
     const outcome: Outcome = await this.session.watch({
       cancel: () => query.cancel(),
       then: (resolve, reject) =>

@@ -16,6 +16,9 @@ const EXPLAIN = {
 };
 const SET_BY_SCRIPT = `select json_object_agg(name, setting) from pg_catalog.pg_settings
   where source = 'session' and name !~ '^transaction_'`;
+/** A transaction gets an id when it first writes, or when a statement asks for one. */
+const HAS_WRITTEN = `select pg_catalog.current_setting('transaction_read_only'),
+  pg_catalog.pg_current_xact_id_if_assigned()`;
 const ALREADY_IN_TRANSACTION = "25001";
 const COMMITS_INSIDE = "2D000";
 
@@ -66,6 +69,7 @@ class Run {
   current: { statement: Statement; prefix: number } | undefined;
   #isCallers = false;
   #begun = false;
+  #askedForId = false;
   /** Undoes what the script has chosen for one transaction, which a chain would keep. */
   #defaults = "";
 
@@ -144,14 +148,17 @@ class Run {
     this.#isCallers = false;
   }
 
-  /** Stops the run if a function has changed what the run depends on. */
-  async #checkSession({ start }: Statement): Promise<void> {
+  /** Stops the run if a function has changed what the run depends on, or has written after all. */
+  async #checkSession({ start, words }: Statement): Promise<void> {
     if (await this.#show("client_encoding") !== "UTF8") {
       throw unsupported("client_encoding must stay UTF8.", start);
     }
-    if (this.request.write || await this.#show("transaction_read_only") === "on") return;
+    if (this.request.write) return;
+    this.#askedForId ||= words.some((word) => /^(txid_current|pg_current_xact_id)$/.test(word));
+    const [readOnly, id] = (await this.session.query(HAS_WRITTEN))[0]!;
+    if (readOnly === "on" && (id === null || this.#askedForId)) return;
     this.results.list.pop();
-    const message = "The statement made the transaction writable, so the run was rolled back.";
+    const message = "The statement tried to write in a read-only run, and was rolled back.";
     throw new Refused({ code: "READ_ONLY", message, position: start });
   }
 

@@ -256,6 +256,19 @@ Deno.test("a plan is given for a write without running it, and an analyzed one i
   );
 });
 
+Deno.test("with every connection for runs taken, one more is refused, and Data and GraphQL go on", async () => {
+  const ids = ["a", "b", "c"];
+  const runs = ids.map((id) => t.service.run("select pg_sleep(600) as busy", { id }));
+  await waitFor(async () => (await running(t.sql, "as busy")).length === 3);
+  assert.equal((await t.service.call("/sql", { sql: "select" })).body.code, "TOO_MANY_RUNS");
+  assert.equal((await t.service.rows("notes")).rows.length, 1);
+  assert.deepEqual((await t.service.ok("/graphql", { query: "{ notes { id } }" })).data, {
+    notes: [{ id: 1 }],
+  });
+  for (const id of ids) await t.service.ok("/sql/cancel", { id });
+  await Promise.all(runs);
+});
+
 Deno.test("a run is cancelled by its id, or when its client goes, and keeps nothing", async () => {
   const script = "insert into work values (1); select pg_sleep(600) as slow";
   const count = async () => (await running(t.sql, "as slow")).length;
@@ -272,24 +285,6 @@ Deno.test("a run is cancelled by its id, or when its client goes, and keeps noth
   await left;
   await waitFor(async () => await count() === 0);
   assert.deepEqual(await work(), []);
-});
-
-Deno.test("with every connection for runs taken, one more is refused, and Data and GraphQL go on", async () => {
-  const ids = ["a", "b", "c"];
-  await waitFor(async () =>
-    (await t.sql`select from pg_stat_activity
-    where datname = current_database() and query like '%as slow%' and pid <> pg_backend_pid()`)
-      .length === 0
-  );
-  const runs = ids.map((id) => t.service.run("select pg_sleep(600) as busy", { id }));
-  await waitFor(async () => (await running(t.sql, "as busy")).length === 3);
-  assert.equal((await t.service.call("/sql", { sql: "select" })).body.code, "TOO_MANY_RUNS");
-  assert.equal((await t.service.rows("notes")).rows.length, 1);
-  assert.deepEqual((await t.service.ok("/graphql", { query: "{ notes { id } }" })).data, {
-    notes: [{ id: 1 }],
-  });
-  for (const id of ids) await t.service.ok("/sql/cancel", { id });
-  await Promise.all(runs);
 });
 
 Deno.test("completion is given the tables, columns and functions", async () => {
