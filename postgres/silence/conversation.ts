@@ -10,6 +10,13 @@ const HEADER_BYTES = 5;
 /** The server answers a Sync with ReadyForQuery, and leaves an open transaction as it is. */
 export const PING: Uint8Array = new Uint8Array([SYNC, 0, 0, 0, 4]);
 
+/** It has no type, and follows its length with this number. */
+const CANCEL_REQUEST = 80877102;
+
+export function isCancelRequest(bytes: Uint8Array): boolean {
+  return bytes.length >= 16 && lengthAt(bytes, 3) === CANCEL_REQUEST;
+}
+
 /** Follows both directions of PostgreSQL's protocol, just far enough to know whose turn it is. */
 export class Conversation {
   /** The process id that the server announced. */

@@ -3,7 +3,7 @@ import { EventEmitter } from "node:events";
 import type { Socket } from "node:net";
 import type { PeerCertificate, TLSSocket } from "node:tls";
 import type { ParsedOptions } from "postgres";
-import { Conversation, PING } from "./conversation.ts";
+import { Conversation, isCancelRequest, PING } from "./conversation.ts";
 import { openSocket } from "./open_socket.ts";
 
 /** A large statement is given this long to arrive, in bytes for each tick of the watch. */
@@ -77,7 +77,10 @@ export class WatchedSocket extends EventEmitter {
   end(bytes: Uint8Array = new Uint8Array()): void {
     if (!this.waiting) this.quiet = 0;
     this.#ending = true;
-    this.#socket.end(bytes);
+    // The server closes after a cancel request. PgBouncer 1.18 drops the request, or crashes, if
+    // the client has closed its side first.
+    if (isCancelRequest(bytes)) this.#socket.write(bytes);
+    else this.#socket.end(bytes);
   }
 
   destroy(): void {

@@ -97,10 +97,13 @@ Deno.test("as a role that is no superuser, behind PgBouncer with one connection"
 
   await t.step("a run has no time limit, and is cancelled through the pooler", async () => {
     assert.deepEqual((await service.run("show statement_timeout")).results[0].rows, [["0"]]);
-    const slow = service.run("select pg_sleep(600) as slow", { id: "slow" });
-    await waitFor(async () => (await running(database.sql, "as slow")).length > 0);
-    await service.ok("/sql/cancel", { id: "slow" });
-    assert.equal((await slow).error.code, "CANCELLED");
+    // PgBouncer 1.18 exits after a cancel request whose sender has closed its side.
+    for (let round = 0; round < 3; round++) {
+      const slow = service.run("select pg_sleep(600) as slow", { id: "slow" });
+      await waitFor(async () => (await running(database.sql, "as slow")).length > 0);
+      await service.ok("/sql/cancel", { id: "slow" });
+      assert.equal((await slow).error.code, "CANCELLED");
+    }
     assert.deepEqual((await service.run("table notes")).results[0].rows, [["1", "two"]]);
   });
 });
