@@ -32,6 +32,7 @@ COPY server server/
 COPY project project/
 COPY cli cli/
 RUN ["deno", "install", "--frozen", "--entrypoint", "main.ts"]
+RUN ["deno", "run", "--frozen", "--allow-all", "console/bundle/main.ts"]
 
 USER 10001:10001
 EXPOSE 10000

@@ -1,10 +1,11 @@
 import { type Context, Hono } from "hono";
 import manifest from "../deno.json" with { type: "json" };
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
-import { type Asset, type Assets, responseOf } from "./asset.ts";
+import { type Asset, type Assets, assetsOf, responseOf } from "./asset.ts";
 import { readGraphiql } from "./graphiql.ts";
 import { securityHeaders } from "./policy.ts";
-import { readStaticFiles } from "./static_files.ts";
+
+export { createOverview } from "./overview/mod.ts";
 
 export interface ConsoleOptions {
   readonly hasDatabase: boolean;
@@ -16,7 +17,10 @@ export interface ConsoleOptions {
 
 /** Serves the page at `/` and its files under `/console/`. Nothing is read until it is asked for. */
 export function createConsole({ hasDatabase, readiness, isDurable }: ConsoleOptions): Feature {
-  const own = onFirstUse(readStaticFiles);
+  const own = onFirstUse(async () => {
+    const { readConsole } = await import("./bundle/mod.ts");
+    return await assetsOf(await readConsole());
+  });
   const graphiql = onFirstUse(readGraphiql);
   const routes = new Hono<HttpEnv>();
 

@@ -1,6 +1,8 @@
 // `deno task build`: the JavaScript of the npm package. Deno strips no types under node_modules.
 import { globSync } from "node:fs";
-import { cp, rm } from "node:fs/promises";
+import { rm } from "node:fs/promises";
+import { compile } from "../console/bundle/compile.ts";
+import { BUILT_NAME, keep } from "../console/bundle/mod.ts";
 import { licenceNotices } from "./notices.ts";
 
 async function bundle(...args: string[]): Promise<void> {
@@ -23,6 +25,7 @@ for (const file of globSync("dist/*.js")) {
 for (const name of ["host", "worker"]) {
   await bundle(`--output=dist/sandbox/${name}.js`, `runtime/sandbox/${name}.ts`);
 }
-await Deno.writeTextFile("dist/THIRD_PARTY_LICENCES.txt", licenceNotices("dist"));
-// Every chunk is directly in dist/, so "./static/" leads there from the console's code.
-await cp("console/static", "dist/static", { recursive: true });
+const page = await compile();
+// Every chunk is directly in dist/, so this is beside the code that reads it.
+await keep(page, `dist/${BUILT_NAME}`);
+await Deno.writeTextFile("dist/THIRD_PARTY_LICENCES.txt", licenceNotices("dist", page.libraries));

@@ -4,12 +4,12 @@ import { join } from "node:path";
 /** The bundler heads each module with its path. In Deno's cache, a package's is name/version. */
 const PACKAGE_FOLDER = /^\/\/ (.*\/npm\/[^/]+\/(?:@[^/]+\/)?[^/]+\/\d+\.\d+\.\d+[^/]*)\//gm;
 
-/** The licences of the libraries whose code is in the bundles under `directory`. */
-export function licenceNotices(directory: string): string {
+/** The licences of the libraries whose code is in the bundles under `directory`, or in `others`. */
+export function licenceNotices(directory: string, others: readonly string[]): string {
   const folders = globSync(join(directory, "**/*.js")).flatMap((file) =>
     [...Deno.readTextFileSync(file).matchAll(PACKAGE_FOLDER)].map(([, folder]) => folder!)
   );
-  return [...new Set(folders)].sort().map((folder) => {
+  return [...new Set([...folders, ...others])].sort().map((folder) => {
     const read = (file: string): string => Deno.readTextFileSync(join(folder, file));
     const { name, version, license } = JSON.parse(read("package.json"));
     const texts = [...Deno.readDirSync(folder)]

@@ -2,7 +2,7 @@ import type { Hono } from "hono";
 import { Registry } from "prom-client";
 import { startBackups } from "../backup/mod.ts";
 import { createIdentify, TransactionPool } from "../callers/mod.ts";
-import { createConsole } from "../console/mod.ts";
+import { createConsole, createOverview } from "../console/mod.ts";
 import { createData } from "../data/mod.ts";
 import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
@@ -15,7 +15,7 @@ import { startRuntime } from "../runtime/mod.ts";
 import { createAccess } from "./access.ts";
 import { createApp } from "./app.ts";
 import { startDoctor } from "./doctor/mod.ts";
-import { registerServerMetrics } from "./metrics.ts";
+import { registerServerMetrics, type RequestObserver } from "./metrics.ts";
 import { explainMissingDatabase } from "./no_database.ts";
 import { createOperations } from "./operations.ts";
 import { checkDatabase } from "./preflight.ts";
@@ -116,6 +116,7 @@ export async function startService(
     readiness: timelyReadiness,
     isDurable: async () => await state.mode() === "durable",
   }));
+  const overview = mount(createOverview(metrics));
   mount(startDoctor(settings, log));
   mount(createOperations({
     features: [...features],
@@ -126,7 +127,11 @@ export async function startService(
     readiness: timelyReadiness,
   }));
 
-  const observe = registerServerMetrics(metrics);
+  const measure = registerServerMetrics(metrics);
+  const observe: RequestObserver = (route, status, seconds) => {
+    measure(route, status, seconds);
+    overview.observe(route, status, seconds);
+  };
   const app = createApp({ settings, access, features, observe, log, stopping });
   const running = started.move();
   const drain = (): void => {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { formatSize } from "../../console/static/ui/format.js";
+import { formatSize } from "../../console/app/ui/format.ts";
 import { connect } from "../../postgres/mod.ts";
 import {
   createDatabase,

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import axe from "axe-core";
 import { chromium } from "playwright-core";
 import { which } from "../support/mod.ts";
 
@@ -70,6 +71,14 @@ export async function openConsole(browser, service, address, { expected, ...opti
       await page.getByLabel("Secret", { exact: true }).fill(secret);
       await page.keyboard.press("Enter");
     },
+    async viewAs(role, claims = {}) {
+      await page.getByRole("button", { name: /^View(ing)? as/ }).click();
+      const dialog = page.getByRole("dialog", { name: "View as a caller" });
+      await dialog.getByLabel("Role").fill(role);
+      await dialog.getByLabel("Claims").fill(JSON.stringify(claims));
+      await dialog.getByRole("button", { name: "Apply" }).click();
+      await dialog.waitFor({ state: "detached" });
+    },
     async [Symbol.asyncDispose]() {
       for (const frame of page.frames()) {
         if (await frame.locator("#injected").count() > 0) faults.push("Text was parsed as markup");
@@ -86,4 +95,24 @@ export async function openConsole(browser, service, address, { expected, ...opti
 export async function deploy(service, id, code, settings) {
   const { status, body } = await service.json("POST", "/deploy", { id, code, ...settings });
   assert.equal(status, 201, JSON.stringify(body));
+}
+
+/** What a code editor shows, once it has caught up with the page. */
+export function textOf(editor) {
+  return editor.evaluate(async (content) => {
+    await new Promise(requestAnimationFrame);
+    return [...content.querySelectorAll(".cm-line")].map((line) => line.textContent).join("\n");
+  });
+}
+
+/** Fails if axe-core finds anything serious in what the page shows. GraphiQL is not ours to mend. */
+export async function checkAccessible(page) {
+  if (!await page.evaluate(() => "axe" in globalThis)) await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(() =>
+    axe.run({ iframes: false, preload: false, resultTypes: ["violations"] })
+  );
+  const serious = violations
+    .filter(({ impact }) => impact === "serious" || impact === "critical")
+    .flatMap(({ id, nodes }) => nodes.map((node) => `${id}: ${node.html} ${node.failureSummary}`));
+  assert.deepEqual(serious, [], page.url());
 }

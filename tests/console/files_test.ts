@@ -1,9 +1,8 @@
 import assert from "node:assert/strict";
 import { getOperationAST, parse } from "graphql";
-import { isSubscription } from "../../console/static/graphql/operation.js";
-import { EVENTS } from "../../console/static/hooks/events.js";
-import { formatDuration, formatSize } from "../../console/static/ui/format.js";
-import { formatAge } from "../../console/static/ui/time.js";
+import { isSubscription } from "../../console/app/pages/graphql/operation.ts";
+import { EVENTS } from "../../console/app/pages/jobs/events.ts";
+import { formatAge, formatDuration, formatSize } from "../../console/app/ui/format.ts";
 import { HOOK_EVENTS } from "../../runtime/mod.ts";
 import { startService } from "../support/mod.ts";
 import { checkConsoleFiles } from "./served.ts";
@@ -43,7 +42,7 @@ Deno.test("a path that is not one of the console's files is not found", async ()
 Deno.test("a file that the browser has is not sent again", async () => {
   const etag = (await get("/console/app.js")).headers.get("etag");
   assert.equal((await get("/console/app.js", { "if-none-match": etag })).status, 304);
-  assert.equal((await get("/console/api.js", { "if-none-match": etag })).status, 200);
+  assert.equal((await get("/console/app.css", { "if-none-match": etag })).status, 200);
 });
 
 Deno.test("the status tells a stranger nothing but that the secret is needed", async () => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { startService, waitFor } from "../support/mod.ts";
 import { deployFiles } from "../project/support.ts";
-import { deploy, HOSTILE, launchBrowser, openConsole } from "./browser.ts";
+import { deploy, HOSTILE, launchBrowser, openConsole, textOf } from "./browser.ts";
 
 let browser, service;
 Deno.test.beforeAll(async () => {
@@ -33,11 +33,13 @@ Deno.test("a function is written, deployed and invoked with the keyboard alone",
   await keyboard.press("Enter");
   await page.locator("[name=id]:focus").waitFor();
   await keyboard.type("double");
+  await editorOf(page).waitFor();
   await keyboard.press("Tab");
   await keyboard.press("ControlOrMeta+a");
   await keyboard.type("function handler({ n }) {\n");
+  await keyboard.type("console.log('got', n);\n");
   await keyboard.press("Tab");
-  await keyboard.type("console.log('got', n);\nreturn n * 2; }");
+  await keyboard.type("return n * 2; }");
   await keyboard.press("Escape");
   await tabTo(page.getByRole("button", { name: "Deploy" }));
   await keyboard.press("Enter");
@@ -49,9 +51,9 @@ Deno.test("a function is written, deployed and invoked with the keyboard alone",
   await keyboard.press("Control+Enter");
   assert.equal(await page.getByRole("group", { name: "Result" }).textContent(), "42");
   await page.sees("got 21", page.getByRole("log"));
-  const code = "function handler({ n }) {\n  console.log('got', n);\n  return n * 2; }";
+  const code = "function handler({ n }) {\n  console.log('got', n);\n    return n * 2; }";
   assert.equal((await stored("double")).code, code);
-  assert.equal(await editorOf(page).inputValue(), code, "tabbing through typed nothing");
+  assert.equal(await textOf(editorOf(page)), code, "tabbing through typed nothing");
 });
 
 Deno.test("a function is redeployed, rolled back and deleted", async () => {
@@ -69,7 +71,7 @@ Deno.test("a function is redeployed, rolled back and deleted", async () => {
   await page.press("Roll back to version 1");
   await page.press("Roll back", page.dialog);
   await page.sees("Version 1 is current.");
-  assert.equal(await editorOf(page).inputValue(), returning("one"));
+  assert.equal(await textOf(editorOf(page)), returning("one"));
   assert.equal(await invoke(page), '"one"');
 
   await page.press("Delete");
@@ -91,14 +93,14 @@ Deno.test("an answer that was overtaken by a deploy does not bring the old code 
   const { route, response } = await late.promise;
   await deploy(service, "overtaken", returning(2));
   await page.poll();
-  await waitFor(async () => await editorOf(page).inputValue() === returning(2));
+  await waitFor(async () => await textOf(editorOf(page)) === returning(2));
   await Promise.all([
     page.waitForEvent("requestfinished", (each) => each === route.request()),
     route.fulfill({ response }),
   ]);
   await page.press("View version 1");
   await page.dialog.waitFor();
-  assert.equal(await page.locator("[name=code]").inputValue(), returning(2));
+  assert.equal(await textOf(page.locator(".source .cm-content")), returning(2));
 });
 
 Deno.test("settings survive an edit of the code, and each can be changed or cleared", async () => {
@@ -147,6 +149,7 @@ Deno.test("settings survive an edit of the code, and each can be changed or clea
     public: false,
   });
   assert.deepEqual((await service.json("POST", "/invoke/tuned", {})).body, { TOKEN: "a=b" });
+  await page.getByLabel("Replace the secrets").check();
   assert.equal(await page.getByLabel("New secrets").inputValue(), "");
 });
 
@@ -160,13 +163,13 @@ Deno.test("edits outlast a refused deploy, a change of page and someone else's d
   const refusal = page.card("Source").getByRole("status");
   await page.sees(HOSTILE, refusal);
   assert.ok((await refusal.boundingBox()).y < viewport.height, "the reason is in view");
-  await page.goTo("Hooks");
+  await page.goTo("Jobs");
   await deploy(service, "shared", returning(2));
   await page.goBack();
   await page.sees("Version 2 has become current since you began to edit.");
-  assert.equal(await editorOf(page).inputValue(), broken);
+  assert.equal(await textOf(editorOf(page)), broken);
   await page.press("Discard");
-  assert.equal(await editorOf(page).inputValue(), returning(2));
+  assert.equal(await textOf(editorOf(page)), returning(2));
 });
 
 Deno.test("an id that is unknown, invalid or taken is explained as text", async () => {
@@ -234,11 +237,11 @@ Deno.test("a bundled function shows its files as written, and keeps its bundle w
   await using page = await open("bundled");
   await page.sees("This function is bundled");
   const shown = page.getByRole("textbox", { name: "Source file" });
-  assert.equal(await shown.inputValue(), files["index.ts"]);
+  assert.equal(await textOf(shown), files["index.ts"]);
   await page.getByRole("combobox", { name: "File" }).selectOption("lib.ts");
   await shown.click();
   await page.keyboard.type("typed\n");
-  assert.equal(await shown.inputValue(), files["lib.ts"]);
+  assert.equal(await textOf(shown), files["lib.ts"]);
   assert.equal(await editorOf(page).count(), 0);
 
   await page.getByText("Settings").click();
@@ -250,5 +253,5 @@ Deno.test("a bundled function shows its files as written, and keeps its bundle w
   assert.equal(await invoke(page), "7");
   await page.press("View version 1");
   const earlier = page.getByRole("dialog").getByRole("textbox", { name: "Source file" });
-  assert.equal(await earlier.inputValue(), files["index.ts"]);
+  assert.equal(await textOf(earlier), files["index.ts"]);
 });

@@ -16,7 +16,9 @@ Deno.test.beforeAll(async () => {
   database = started.use(await createDatabase(SETUP));
   const env = { DATABASE_URL: database.url, RUNTIME_SECRET: SECRET };
   const service = started.use(await startService(env));
-  page = started.use(await openConsole(browser, service, "", { expected: /401.*\/graphql$/ }));
+  page = started.use(
+    await openConsole(browser, service, "#/graphql", { expected: /401.*\/graphql$/ }),
+  );
   await page.signIn(SECRET);
   frame = page.frameLocator("iframe");
 });
@@ -92,7 +94,7 @@ Deno.test("a subscription follows writes, also while another page is open", asyn
   await writeQuery("subscription { note { live: body } }");
   await execute();
   await resultHas('"live"');
-  await page.goTo("Hooks");
+  await page.goTo("Jobs");
   await database.sql`insert into note values (2, 'second')`;
   await page.goTo("GraphQL");
   await resultHas('"second"');

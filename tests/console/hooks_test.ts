@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { startService } from "../support/mod.ts";
-import { deploy, HOSTILE, launchBrowser, openConsole } from "./browser.ts";
+import { deploy, HOSTILE, launchBrowser, openConsole, textOf } from "./browser.ts";
 
 Deno.test("bindings and runs are listed, filtered and linked, with their text as text", async () => {
   await using browser = await launchBrowser();
@@ -29,5 +29,5 @@ Deno.test("bindings and runs are listed, filtered and linked, with their text as
   await page.getByLabel("Event", { exact: true }).selectOption("pre-provision");
   await rows.nth(1).waitFor({ state: "detached" });
   await rows.getByRole("link", { name: "fails" }).click();
-  assert.equal(await page.getByRole("textbox", { name: "Code" }).inputValue(), throwing);
+  assert.equal(await textOf(page.getByRole("textbox", { name: "Code" })), throwing);
 });

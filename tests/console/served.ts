@@ -1,16 +1,22 @@
 import assert from "node:assert/strict";
-import { readdir } from "node:fs/promises";
-import { ROOT } from "../support/mod.ts";
+import { readConsole } from "../../console/bundle/mod.ts";
 
 /** Holds a service, however it was installed, to serving the whole console without the secret. */
 export async function checkConsoleFiles({ url }) {
-  const folder = `${ROOT}/console/static`;
-  const names = (await readdir(folder, { recursive: true })).filter((name) => name.includes("."));
-  assert.ok(names.includes("index.html"));
-  for (const name of names) {
+  const read = async (name) => {
     const response = await fetch(`${url}/console/${name}`);
-    assert.equal(await response.text(), await Deno.readTextFile(`${folder}/${name}`), name);
+    assert.equal(response.status, 200, name);
+    return await response.text();
+  };
+  // The names of chunks depend on where the libraries lay, so each installation has its own.
+  const scripts = new Set(["app.js", "graphiql-frame.js", "graphiql-editors.js"]);
+  for (const script of scripts) {
+    for (const [, name] of (await read(script)).matchAll(/"\.\/([\w-]+\.js)"/g)) scripts.add(name);
   }
-  const graphiql = await fetch(`${url}/console/graphiql/graphiql.js`);
-  assert.ok((await graphiql.text()).includes("renderYogaGraphiQL"));
+  const files = Object.entries(await readConsole());
+  assert.equal(scripts.size, files.filter(([name]) => name.endsWith(".js")).length);
+  for (const [name, text] of files) {
+    if (!name.endsWith(".js")) assert.equal(await read(name), text, name);
+  }
+  assert.ok((await read("graphiql/graphiql.js")).includes("renderYogaGraphiQL"));
 }

@@ -8,7 +8,7 @@ import {
   tempDirectory,
   TOUR_SQL,
 } from "../support/mod.ts";
-import { deploy, launchBrowser, openConsole } from "./browser.ts";
+import { deploy, launchBrowser, openConsole, textOf } from "./browser.ts";
 
 let browser;
 Deno.test.beforeAll(async () => browser = await launchBrowser());
@@ -46,7 +46,7 @@ Deno.test("a service that stops, and returns with a new secret, costs no edits",
   await page.poll();
   await page.sees("no longer accepts the secret");
   await page.signIn("new");
-  assert.equal(await editor.inputValue(), "// an hour of work");
+  assert.equal(await textOf(editor), "// an hour of work");
 });
 
 Deno.test("with no database the console opens on functions, and says what the rest needs", async () => {
@@ -64,10 +64,10 @@ Deno.test("while the database is down each page says so, and then recovers by it
   await using cluster = await startCluster();
   await cluster.stop();
   await using service = await startService({ DATABASE_URL: cluster.url });
-  await using page = await openConsole(browser, service, "", { expected: /503/ });
+  await using page = await openConsole(browser, service, "#/graphql", { expected: /503/ });
   await page.sees("The service is not ready.", page.getByRole("alert"));
   await page.sees("Waiting for the database");
-  for (const name of ["Functions", "Hooks", "Backups"]) {
+  for (const name of ["Functions", "Jobs", "Backups"]) {
     await page.goTo(name);
     await page.getByRole("heading", { name, exact: true }).waitFor();
     await page.sees(/database|PostgreSQL/, page.getByRole("status"));
@@ -92,11 +92,13 @@ Deno.test("no page is wider than a phone, and the colours follow the system", as
   await takeBackup(service);
   const viewport = { width: 340, height: 700 };
   await using page = await openConsole(browser, service, "#/hooks", { viewport });
-  const shown = { Functions: ".log .message", Hooks: ".failure", Backups: "td .badge" };
+  const shown = { Functions: ".log .message", Jobs: ".failure", Backups: "td .badge" };
   for (const [name, selector] of Object.entries(shown)) {
     await page.goTo(name);
     await page.locator(selector).first().waitFor();
-    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 340, name);
+    for (const box of await page.locator("html, .outlet, .page").all()) {
+      assert.equal(await box.evaluate((element) => element.scrollWidth), 340, name);
+    }
   }
   const groundIn = async (colorScheme) => {
     await page.emulateMedia({ colorScheme });

@@ -1,6 +1,6 @@
 // No container engine is assumed: the test lays the image's files out in a folder instead.
 import assert from "node:assert/strict";
-import { cp } from "node:fs/promises";
+import { cp, rm } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
 import denoManifest from "../../deno.json" with { type: "json" };
 import npmManifest from "../../package.json" with { type: "json" };
@@ -75,11 +75,13 @@ slowTest(
       DENO_DIR: join(image, declared.DENO_DIR),
       PATH: `${postgres}:${image}/usr/local/bin:${declared.PATH}`,
     };
-    const [, ...install] = JSON.parse(RUN.at(-1));
-    await succeed(`${image}/usr/local/bin/deno`, install, {
-      cwd: app,
-      env: { ...env, HOME: Deno.env.get("HOME") },
-    });
+    await rm(join(app, "console/bundle/console.built.json"), { force: true });
+    for (const [, ...step] of RUN.slice(1).map((line) => JSON.parse(line))) {
+      await succeed(`${image}/usr/local/bin/deno`, step, {
+        cwd: app,
+        env: { ...env, HOME: Deno.env.get("HOME") },
+      });
+    }
 
     await succeed("chmod", ["-R", "a+rX,a-w", image]);
     try {

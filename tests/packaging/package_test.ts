@@ -63,6 +63,7 @@ slowTest("installed from a git URL, it does the same, with functions in threads 
 
 Deno.test("the package carries the licences of the libraries that it bundles", async () => {
   const notices = await Deno.readTextFile(`${clone}/dist/THIRD_PARTY_LICENCES.txt`);
+  assert.match(notices, /^== preact \S+ \(MIT\)\n\nThe MIT License/m);
   assert.match(notices, /^== graphql 17\S+ \(MIT\)\n\nMIT License/m);
   assert.match(notices, /^== @aws-sdk\/client-s3 \S+ \(Apache-2.0\)\n\nApache License/m);
 });

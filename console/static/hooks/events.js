@@ -1,9 +1,0 @@
-/** Each event, and when it fires. A test holds the names to the service's. */
-export const EVENTS = {
-  "pre-provision": "Before a project is created",
-  "post-provision": "Once its database is ready",
-  "pre-backup": "Before a backup starts",
-  "post-backup": "After a backup, also a failed one",
-  "pre-deprovision": "Before a project is removed",
-  "post-deprovision": "Once it is gone",
-};
