@@ -3,6 +3,7 @@ import { HowdahError, messageOf } from "../foundation/error.ts";
 import { type ConnectionParameters, isPortList } from "./connection_string.ts";
 import { withDefaults } from "./defaults.ts";
 import { SilenceWatch } from "./silence/watch.ts";
+import type { RefusesMessage } from "./silence/watched_socket.ts";
 import { tlsOption } from "./tls.ts";
 
 type DriverOptions = postgres.Options<Record<string, postgres.PostgresType>>;
@@ -10,6 +11,7 @@ type DriverOptions = postgres.Options<Record<string, postgres.PostgresType>>;
 export interface ConnectOptions extends DriverOptions {
   /** The second by which silence is measured. Tests shorten it. */
   silenceTickMs?: number;
+  refusesMessage?: RefusesMessage;
 }
 
 /** For a connection that asks one quick question, and gives up soon. */
@@ -42,7 +44,7 @@ export function connect(given: ConnectionParameters, options: ConnectOptions = {
   if (hosts.length > 1 && hosts.some((name) => name.startsWith("/"))) {
     throw unusable("a socket's folder cannot be one of several hosts");
   }
-  const { silenceTickMs: tickMs = 1000, ...overrides } = options;
+  const { silenceTickMs: tickMs = 1000, refusesMessage, ...overrides } = options;
   const settings: DriverOptions = {
     host: hosts,
     port: ports,
@@ -77,7 +79,7 @@ export function connect(given: ConnectionParameters, options: ConnectOptions = {
     Object.assign(sql.options, { target_session_attrs: null });
     return sql;
   };
-  const watch = new SilenceWatch({ inspect, severalHosts, tickMs });
+  const watch = new SilenceWatch({ inspect, severalHosts, tickMs, refusesMessage });
   return createPool({ socket: watch.open, ...settings }, parameters);
 }
 

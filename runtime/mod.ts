@@ -6,6 +6,7 @@ import { invalidSetting } from "../foundation/setting.ts";
 import { waitAtMost } from "../foundation/wait_at_most.ts";
 import type { State } from "../postgres/mod.ts";
 import type { DeployedFunction } from "./supervisor/deployed_function.ts";
+import { Operations } from "./database/operations.ts";
 import type { CallServices } from "./database/services.ts";
 import { type Invocation, invoke } from "./invocation.ts";
 import type { Reply } from "./supervisor/reply.ts";
@@ -24,6 +25,8 @@ import { WarmSet } from "./supervisor/warm_set.ts";
 
 export { deploySchema, projectIdSchema, readDeployRequest } from "./deploy/deploy_request.ts";
 export type { CallServices, GraphqlCall, JobRequest, ServiceCall } from "./database/services.ts";
+export { examineRoles, functionsWithRoles } from "./database/examine_roles.ts";
+export { checkDatabaseFields } from "./deploy/check_database.ts";
 export { DEFAULT_OPTIONS, type FunctionOptions, type RowTrigger } from "./definition.ts";
 export { HOOK_EVENTS, type HookEvent } from "./events.ts";
 export { RaisedError, timeoutError } from "./supervisor/errors.ts";
@@ -75,7 +78,7 @@ export interface RuntimeOptions {
 
 /** Starts the function runtime. A database that is down neither fails it nor holds it up for long. */
 export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
-  const { settings, runtimeSecret, pool, state, log, metrics } = options;
+  const { settings, runtimeSecret, identify, pool, state, log, metrics } = options;
   if (settings.FUNCTION_ISOLATION === "thread") checkThreadMode(settings, log);
   const box = new SecretBox([settings.SECRETS_KEY, runtimeSecret], log);
   const launcher = new Launcher(settings);
@@ -86,8 +89,8 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
   const warm = new WarmSet(settings.FUNCTION_MAX_WARM);
   const withStore = openStore(state);
   const programs = new Programs(withStore);
-  const services: CallServices = {};
-  const around = { settings, box, programs, launcher, warm, log, onCallEnd, pool, services };
+  const operations = new Operations();
+  const around = { settings, box, programs, launcher, warm, log, onCallEnd, pool, operations };
   const registry: Registry = new Registry(state, withStore, around);
   const participants = new Participants(log);
   const deployer = new Deployer(registry, box, programs, settings, participants);
@@ -95,7 +98,7 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
   await waitAtMost(FIRST_READ_MS, registry.sync().catch(() => {}));
   let cutting: ReturnType<typeof setTimeout> | undefined;
   return {
-    routes: createRoutes({ registry, deployer, maxScripts, runtimeSecret }),
+    routes: createRoutes({ registry, deployer, identify, maxScripts, runtimeSecret }),
     descriptions: DESCRIPTIONS,
     count: () => registry.size,
     drain(ms): void {
@@ -112,7 +115,7 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
       return registry.listen(() => listener(registry.all()));
     },
     addParticipant: (participant) => participants.add(participant),
-    provide: (given) => void Object.assign(services, given),
+    provide: (given) => void Object.assign(operations.services, given),
     invoke: async (id, invocation) =>
       invoke(registry.peek(id) ?? await registry.find(id), invocation),
     async close(): Promise<void> {

@@ -11,7 +11,7 @@ import { waitAtMost } from "../foundation/wait_at_most.ts";
 import { type Graphql, startGraphql } from "../graphql/mod.ts";
 import { startHooks } from "../hooks/mod.ts";
 import { explainConnectionError, isUnavailable, openState } from "../postgres/mod.ts";
-import { startRuntime } from "../runtime/mod.ts";
+import { checkDatabaseFields, startRuntime } from "../runtime/mod.ts";
 import { createAccess } from "./access.ts";
 import { createApp } from "./app.ts";
 import { startDoctor } from "./doctor/mod.ts";
@@ -81,6 +81,7 @@ export async function startService(
   const runtime = mount(
     await startRuntime({ settings, runtimeSecret, identify, pool, state, log, metrics }),
   );
+  runtime.addParticipant(checkDatabaseFields(database));
   const hooks = mount(startHooks({ runtime, state, log, metrics }));
   const projectId = settings.PROJECT_ID;
   const onEvent = hooks.fire;

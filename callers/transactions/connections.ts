@@ -1,4 +1,5 @@
 import type { ReservedSql } from "postgres";
+import { InFlight } from "../../foundation/in_flight.ts";
 import { connect, type ConnectionParameters, type Sql } from "../../postgres/mod.ts";
 import type { SessionContext } from "./session_context.ts";
 import { type Cancellable, Slots } from "./slots.ts";
@@ -30,9 +31,19 @@ export interface Lease {
 /** Makes `work` what is cancelled if its transaction is interrupted. Returns `work`. */
 export type Watch = <T extends Cancellable>(work: T) => T;
 
+/** The most that one row of a running statement may hold. The driver takes in a row whole. */
+export interface RowLimit {
+  /** The driver's query, which has a `state` once it has been sent. */
+  readonly query: object;
+  readonly bytes: number;
+  onExceeded(): void;
+}
+
 /** The connections behind a `TransactionPool`. There are none until one is asked for. */
 export class Connections {
   readonly slots: Slots;
+  /** A longer row closes its connection. */
+  readonly rowLimits = new InFlight<RowLimit>();
   #driver: { readonly sql: Sql; readonly startup: string } | undefined;
   #context: SessionContext | undefined;
   #remembered = 0;
@@ -80,6 +91,14 @@ export class Connections {
     await this.#driver?.sql.end({ timeout: 1 });
   }
 
+  #exceedsLimit(pid: number, bytes: number): boolean {
+    const limit = this.rowLimits.values().find((limit) =>
+      bytes > limit.bytes && (limit.query as { state?: { pid: number } }).state?.pid === pid
+    );
+    limit?.onExceeded();
+    return limit !== undefined;
+  }
+
   #driverFor(context: SessionContext): Sql {
     if (this.#isClosed) throw Object.assign(new Error("closed"), { code: "CONNECTION_ENDED" });
     const old = this.#driver;
@@ -93,6 +112,7 @@ export class Connections {
         fetch_types: false,
         idle_timeout: IDLE_SECONDS,
         prepare: !pooler,
+        refusesMessage: (pid, bytes) => bytes > 0 && this.#exceedsLimit(pid, bytes),
         connection: context.startup,
         ...database.connect_timeout === undefined && { connect_timeout: 3 },
       });

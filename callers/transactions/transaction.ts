@@ -19,6 +19,11 @@ export interface TransactionOptions {
   readonly atCommit?: readonly Statement[];
 }
 
+export interface RawStatement extends Statement {
+  /** A row that is much longer closes the connection before it has been read. */
+  readonly maxRowBytes?: number;
+}
+
 /**
  * A transaction that takes a connection at its first statement. After `commit`, the next statement
  * begins another. Work runs in the order in which it was asked for, each piece as its own actor.
@@ -36,6 +41,7 @@ export class Transaction implements AsyncDisposable {
   #interruption: Error | undefined;
   #failure: unknown;
   #closing: Promise<void> | undefined;
+  #closed: PromiseWithResolvers<void> | undefined;
   /** The actor of the last statement, if that was of someone else's writing. */
   #rawActor: Caller | undefined;
 
@@ -52,6 +58,16 @@ export class Transaction implements AsyncDisposable {
   /** Whether work is under way that has no connection yet. */
   get isWaiting(): boolean {
     return this.#queued > 0 && !this.isOpen;
+  }
+
+  /** Resolves once `close` has been called and has finished. */
+  get closed(): Promise<void> {
+    return this.#closing ?? (this.#closed ??= Promise.withResolvers()).promise;
+  }
+
+  /** A separate transaction that begins as this one does. */
+  another(): Transaction {
+    return new Transaction(this.connections, { ...this.options, atCommit: undefined });
   }
 
   /** Runs Howdah's own statements in one round trip. */
@@ -71,8 +87,14 @@ export class Transaction implements AsyncDisposable {
    * Runs a statement that someone else wrote, and refuses one that would end the transaction. Rows
    * go to `onRow` as they arrive, and are not kept. If it throws, the statement is cancelled.
    */
-  raw(actor: Caller, statement: Statement, onRow: (row: TextRow) => void): Promise<TextRows> {
+  raw(actor: Caller, statement: RawStatement, onRow: (row: TextRow) => void): Promise<TextRows> {
     return this.#inTurn(() => this.#raw(actor, statement, onRow));
+  }
+
+  /** Makes it fail as if a statement had. Returns `error`. */
+  abort(error: Error): Error {
+    this.#failure ??= error;
+    return error;
   }
 
   /** Throws `TRANSACTION_ABORTED` if something has failed. */
@@ -122,7 +144,9 @@ export class Transaction implements AsyncDisposable {
   /** Rolls back what is not committed, and refuses all further work. Never rejects. */
   close(reason?: Error): Promise<void> {
     if (this.#queued > 0) this.interrupt(reason ?? endedError());
-    return this.#closing ??= this.#queue.then(() => this.#rollBack());
+    this.#closing ??= this.#queue.then(() => this.#rollBack());
+    this.#closed?.resolve(this.#closing);
+    return this.#closing;
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -204,7 +228,7 @@ export class Transaction implements AsyncDisposable {
 
   async #raw(
     actor: Caller,
-    statement: Statement,
+    statement: RawStatement,
     onRow: (row: TextRow) => void,
   ): Promise<TextRows> {
     const kind = kindOf(statement.text);
@@ -222,22 +246,27 @@ export class Transaction implements AsyncDisposable {
       return (await session.send([], undefined, queries))[1]!;
     }
     let hasRows = false;
-    let isRefused = false;
+    const { maxRowBytes: bytes = Infinity } = statement;
     const take = (row: TextRow): void => {
       hasRows = true;
       try {
-        if (!isRefused) onRow(row);
+        if (this.#interruption === undefined) onRow(row);
       } catch (error) {
-        isRefused = true;
         this.interrupt(error as Error);
       }
     };
+    const onExceeded = (): void => this.interrupt(rowTooLarge(bytes));
     const send = async (prepare: boolean): Promise<TextRows> => {
       const query = session.query(statement, prepare);
-      // The driver makes no batch of a query that has a callback already.
-      const [result] = await session.send(opening, actor, [query], () => query.forEach(take));
-      if (isRefused) throw this.#interruption;
-      return result!;
+      const limit = this.connections.rowLimits.add({ query, bytes, onExceeded });
+      try {
+        // The driver makes no batch of a query that has a callback already.
+        const [result] = await session.send(opening, actor, [query], () => query.forEach(take));
+        if (this.#interruption !== undefined) throw this.#interruption;
+        return result!;
+      } finally {
+        this.connections.rowLimits.take(limit);
+      }
     };
     // A kept plan fails after a migration, and only a first statement can then be sent again.
     if (!isFirst || !session.keepsPlans) return await send(false);
@@ -249,6 +278,11 @@ export class Transaction implements AsyncDisposable {
       return await send(false);
     }
   }
+}
+
+function rowTooLarge(bytes: number): HowdahError {
+  const message = `A row of the result is over the limit of ${bytes} bytes.`;
+  return new HowdahError("RESULT_TOO_LARGE", message, { status: 500 });
 }
 
 function endedError(): HowdahError {

@@ -43,6 +43,11 @@ export class Conversation {
     return !this.idle && !this.#clientsTurn;
   }
 
+  /** The size of the message of which a part has come, or 0. */
+  get arriving(): number {
+    return this.#seen < HEADER_BYTES ? 0 : 1 + lengthAt(this.#head, 0);
+  }
+
   /** Takes whole messages, which is how the driver writes. */
   sent(bytes: Uint8Array): void {
     if (!this.loggedIn) return;

@@ -1,7 +1,7 @@
 import type { ParsedOptions, Sql } from "postgres";
 import { isUnreachable, WentSilent } from "../connection_error.ts";
 import { endBackend, findBackends, type Finding } from "./backends.ts";
-import { WatchedSocket } from "./watched_socket.ts";
+import { type RefusesMessage, WatchedSocket } from "./watched_socket.ts";
 
 // In ticks, which are seconds. Counting them means that a process that was stalled blames no one.
 const PING_AFTER = 10;
@@ -27,6 +27,7 @@ export interface WatchOptions {
   /** Whether the pool has other hosts to turn to. */
   readonly severalHosts: boolean;
   readonly tickMs: number;
+  readonly refusesMessage?: RefusesMessage;
 }
 
 /**
@@ -50,6 +51,7 @@ export class SilenceWatch {
     port: number,
   ): Promise<WatchedSocket> => {
     const socket = await WatchedSocket.open(options, host, port);
+    socket.refuses = this.options.refusesMessage;
     this.#sockets.set(socket, undefined);
     if (this.#timer === undefined) {
       this.#timer = setInterval(() => this.#tick(), this.options.tickMs);

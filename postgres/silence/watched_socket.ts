@@ -9,6 +9,9 @@ import { openSocket } from "./open_socket.ts";
 /** A large statement is given this long to arrive, in bytes for each tick of the watch. */
 const SLOWEST_UPLOAD = 100_000;
 
+/** Whether to close a backend's connection rather than let the driver take in a message this long. */
+export type RefusesMessage = (pid: number, bytes: number) => boolean;
+
 /** The socket that the driver is given. It counts how long the server has said nothing. */
 export class WatchedSocket extends EventEmitter {
   /** Tells the driver that TLS is settled. */
@@ -23,6 +26,7 @@ export class WatchedSocket extends EventEmitter {
   heard = 0;
   /** Whether the network connection is gone, and not just the driver's use of it. */
   closed = false;
+  refuses: RefusesMessage | undefined;
 
   #socket!: Socket;
   /** Whether the driver has let go of it, in a transaction that the server has yet to end. */
@@ -128,6 +132,9 @@ export class WatchedSocket extends EventEmitter {
     const { conversation } = this;
     const pinged = conversation.pinging;
     const forDriver = conversation.received(bytes);
+    if (this.refuses?.(conversation.pid, conversation.arriving)) {
+      return this.cut(new Error("the server's message is too large"));
+    }
     if (pinged && !conversation.pinging) this.#socket.uncork();
     if (forDriver.length > 0) this.emit("data", forDriver);
   }

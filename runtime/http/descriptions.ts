@@ -7,13 +7,16 @@ import { logsQuery, rollbackSchema, scriptQuery } from "./routes.ts";
 const NOT_FOUND = "There is no such function.";
 const INVOKE_RESPONSES = {
   200: "The handler's result as JSON, or the HTTP response that it returned.",
-  400: "The body is not the JSON that its content type promises, or it asks for a WebSocket.",
-  403: "The function is not public and the secret is missing.",
+  400: "The function threw ctx.error, the body is not the JSON that its content type promises, " +
+    "or it asks for a WebSocket.",
+  401:
+    "The function has roles, or uses the database as its caller, and there is no valid credential.",
+  403: "The function is not public, and the caller has neither the secret nor one of its roles.",
   404: NOT_FOUND,
   413: "The body is larger than 6 MiB, or than FUNCTION_MAX_BODY_MB where it streams.",
   429: "The function has too many calls in flight.",
-  500: "The handler threw, crashed or returned what cannot be sent.",
-  503: "The function keeps crashing, or was deleted during the call.",
+  500: "The handler threw, crashed or returned what cannot be sent, or its transaction failed.",
+  503: "The function keeps crashing, was deleted during the call, or got no connection.",
   504: "The call took longer than the function's timeout.",
 };
 
@@ -26,7 +29,8 @@ export const DESCRIPTIONS: readonly RouteDescription[] = [
     responses: {
       201: "The function's id, URL and version, and where they apply: unchanged, droppedSecrets, " +
         "ignored, durable and warnings.",
-      400: "A field is misspelt or not valid, or the code does not load or has no handler.",
+      400:
+        "A field is misspelt or not valid, a role is unknown, or the code does not load or has no handler.",
       409: "The limit on the number of functions is reached.",
       413: "The code or the secrets are too large.",
       503: "The database cannot be reached, or no Worker can start.",

@@ -1,4 +1,5 @@
 import type { Context } from "hono";
+import type { Caller } from "../../callers/mod.ts";
 import { HowdahError } from "../../foundation/error.ts";
 import type { HttpEnv } from "../../foundation/feature.ts";
 import { readBody } from "../../foundation/request_body.ts";
@@ -35,6 +36,7 @@ export async function callOf(
   c: Context<HttpEnv>,
   form: Form | undefined,
   carriesSecret: SecretFilter,
+  identity: Caller | null,
 ): Promise<Call> {
   const request = c.req.raw;
   const { method, url, headers } = request;
@@ -56,6 +58,7 @@ export async function callOf(
     head: { requestId: c.get("requestId"), http },
     body: isWhole ? await readBody(request, MAX_BODY_BYTES) : request,
     client: { isAdmin, request, headers: visibleHeaders },
+    identity,
   };
 }
 

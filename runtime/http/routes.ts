@@ -1,5 +1,6 @@
 import { Hono } from "hono";
 import { z } from "zod";
+import { ADMINISTRATOR, type Identify } from "../../callers/mod.ts";
 import { HowdahError } from "../../foundation/error.ts";
 import type { HttpEnv } from "../../foundation/feature.ts";
 import { readJson, validate } from "../../foundation/request_body.ts";
@@ -8,6 +9,7 @@ import type { DeployedFunction } from "../supervisor/deployed_function.ts";
 import { type Deployer, versionNotFound } from "../deploy/deployer.ts";
 import { readSecretsChange } from "../deploy/secrets_request.ts";
 import { forbidden } from "../supervisor/errors.ts";
+import { admit, isPlainCall } from "./admission.ts";
 import { addressOf, deployAnswer, secretNamesOf, secretsAnswer, unlessEmpty } from "./answers.ts";
 import { secretFilter } from "./secret_filter.ts";
 import { callOf, responseOf } from "./http_call.ts";
@@ -26,12 +28,13 @@ export const logsQuery = z.object({
 interface RouteParts {
   readonly registry: Registry;
   readonly deployer: Deployer;
+  readonly identify: Identify;
   readonly maxScripts: number;
   readonly runtimeSecret: string | undefined;
 }
 
 export function createRoutes(parts: RouteParts): Hono<HttpEnv> {
-  const { registry, deployer, maxScripts, runtimeSecret } = parts;
+  const { registry, deployer, identify, maxScripts, runtimeSecret } = parts;
   const carriesSecret = secretFilter(runtimeSecret);
   const routes = new Hono<HttpEnv>();
 
@@ -42,9 +45,13 @@ export function createRoutes(parts: RouteParts): Hono<HttpEnv> {
     // A stranger is not told which ids exist.
     const deployed = registry.peek(id) ??
       await (admin ? registry.find(id) : registry.find(id).catch(() => undefined));
-    if (!admin && deployed?.current.options.public !== true) throw forbidden();
-    const call = await callOf(c, deployed!.form, carriesSecret);
-    return responseOf(await deployed!.invoke(call), call);
+    if (deployed === undefined) throw forbidden();
+    const { options } = deployed.current;
+    const identity = isPlainCall(c, options)
+      ? (admin ? ADMINISTRATOR : null)
+      : await admit(c, options, identify, carriesSecret);
+    const call = await callOf(c, deployed.form, carriesSecret, identity);
+    return responseOf(await deployed.invoke(call), call);
   });
 
   const isDurable = (): Promise<boolean> =>

@@ -1,3 +1,5 @@
+import type { RunningCall } from "./running_call.ts";
+
 /** After this many, the service hears that the work is done only when it next sends a ping. */
 const MAX_NOTICES_BETWEEN_PINGS = 100;
 
@@ -16,16 +18,20 @@ export class Background {
     return this.#tasks > 0;
   }
 
-  readonly waitUntil = (work: unknown): void => {
+  /** A function is called once `call` has been answered. */
+  add(work: unknown, call?: RunningCall): void {
+    const isDeferred = typeof work === "function" && call !== undefined;
+    const working = isDeferred ? call.completed.then(() => work()) : Promise.resolve(work);
+    call?.database?.holdFor(working);
     this.#tasks++;
     this.#report();
-    Promise.resolve(work)
+    working
       .catch((error) => console.error("Work passed to waitUntil failed:", error))
       .finally(() => {
         this.#tasks--;
         this.#report();
       });
-  };
+  }
 
   /** Brings the service up to date. */
   onPing(): void {

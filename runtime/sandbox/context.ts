@@ -1,10 +1,19 @@
 import type { Background } from "./background.ts";
+import { type DatabaseMembers, databaseMembers } from "./database/members.ts";
+import { raise } from "./raised.ts";
 import type { RunningCall } from "./running_call.ts";
 
 /** Not a private field, which a proxy of the context could not reach. */
 const HELD = Symbol("held");
 
 type Secrets = Readonly<Record<string, string>>;
+
+interface Held {
+  readonly call: RunningCall;
+  readonly background: Background;
+  members?: DatabaseMembers;
+  caller?: { role: string; claims: unknown };
+}
 
 /** A function's `ctx`. What is on the prototype stays out of a context that is logged or returned. */
 export class Context {
@@ -19,7 +28,7 @@ export class Context {
   readonly secrets: Secrets;
   readonly requestId: string;
   readonly event: string | undefined;
-  declare readonly [HELD]: { readonly call: RunningCall; readonly background: Background };
+  declare readonly [HELD]: Held;
 
   constructor(call: RunningCall, secrets: Secrets, background: Background) {
     this.secrets = secrets;
@@ -33,8 +42,9 @@ export class Context {
     return this[HELD].call.request;
   }
 
-  get waitUntil(): Background["waitUntil"] {
-    return this[HELD].background.waitUntil;
+  get waitUntil(): (work: unknown) => void {
+    const { call, background } = this[HELD];
+    return (work) => background.add(work, call);
   }
 
   /** As in the second argument that `Deno.serve` gives. */
@@ -50,12 +60,51 @@ export class Context {
     return this[HELD].call.completed;
   }
 
+  get caller(): Held["caller"] | null {
+    const { caller } = this[HELD].call.head;
+    if (caller === undefined) return null;
+    return this[HELD].caller ??= { role: caller.role, claims: JSON.parse(caller.claims) };
+  }
+
+  get attempt(): number | undefined {
+    return this[HELD].call.head.attempt;
+  }
+
+  get field(): string | undefined {
+    return this[HELD].call.head.field;
+  }
+
+  get error(): typeof raise {
+    return raise;
+  }
+
+  get sql(): DatabaseMembers["sql"] {
+    return membersOf(this).sql;
+  }
+
+  get graphql(): DatabaseMembers["graphql"] {
+    return membersOf(this).graphql;
+  }
+
+  get enqueue(): DatabaseMembers["enqueue"] {
+    return membersOf(this).enqueue;
+  }
+
+  get commit(): DatabaseMembers["commit"] {
+    return membersOf(this).commit;
+  }
+
   /** Cloudflare would pass the request on to an origin server, and here there is none. */
   passThroughOnException(): void {}
 }
 
+function membersOf({ [HELD]: held }: Context): DatabaseMembers {
+  return held.members ??= databaseMembers(held.call.database);
+}
+
 // Code may keep its own things on its context, under these names too.
-for (const name of ["request", "waitUntil", "remoteAddr", "completed"]) {
+for (const [name, { get }] of Object.entries(Object.getOwnPropertyDescriptors(Context.prototype))) {
+  if (get === undefined) continue;
   Object.defineProperty(Context.prototype, name, {
     set(value: unknown): void {
       Object.defineProperty(this, name, {

@@ -1,5 +1,4 @@
 /** What code written for other platforms expects to find, put in place after `lockDown`. */
-import type { Background } from "./background.ts";
 import { followEncodedBodies } from "./content_encoding.ts";
 import { NO_WEBSOCKETS } from "./protocol.ts";
 
@@ -8,7 +7,7 @@ export type Environment = Record<string, string>;
 /** Makes the secrets the whole environment. Returns it: the one object behind all its names. */
 export function installGlobals(
   secrets: Readonly<Record<string, string>>,
-  { waitUntil }: Background,
+  waitUntil: (work: unknown) => void,
 ): Environment {
   const env = Object.assign(process.env as Environment, secrets);
   Object.assign(Deno, {

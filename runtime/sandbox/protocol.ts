@@ -19,7 +19,10 @@ export const Kind = {
   result: 6,
   /** Head: `ResponseHead`. Body: the response's. */
   response: 7,
-  /** Head: a `FailureCode`. Body: the message. It also cuts a `stream` short. */
+  /**
+   * Head: a `FailureCode`, `RAISED <code>` for `ctx.error`, or `REFUSED <number>` for the error of a
+   * request. Body: the message. It also cuts a `stream` short.
+   */
   failure: 8,
   pong: 9,
   /** Head: the level. Body: the line. */
@@ -43,6 +46,15 @@ export const Kind = {
   /** To the Worker, which logs any work that it leaves undone, and answers with `retired`. */
   retire: 19,
   retired: 20,
+  /** For the database, one at a time for each call. Head: its number, `Stage` and `Operation`. */
+  request: 21,
+  /** To the Worker. Head: the request's number. The bodies are in database/messages.ts. */
+  answer: 22,
+  /** Like `answer`, for a request that failed. */
+  refusal: 23,
+  /** The call has work for `waitUntil`, and keeps the database until `release`. */
+  hold: 24,
+  release: 25,
 } as const;
 export type Kind = typeof Kind[keyof typeof Kind];
 
@@ -66,6 +78,9 @@ export interface CallHead {
   readonly event?: string;
   readonly attempt?: number;
   readonly field?: string;
+  /** The claims are JSON text. Like `database`, it is filled in when the call is sent. */
+  caller?: { readonly role: string; readonly claims: string };
+  database?: true;
   /** Absent for a hook or a schedule, whose body is JSON. */
   readonly http?: HttpHead;
 }
@@ -94,6 +109,9 @@ export type FailureCode =
   | "FUNCTION_ERROR"
   | "INVALID_RESULT"
   | "RESULT_TOO_LARGE";
+
+/** What `ctx.error` takes as a code. */
+export const ERROR_CODE = /^[\w.-]{1,64}$/;
 
 export const MAX_BODY_BYTES = 6 * 1024 * 1024;
 export const MAX_RESPONSE_HEAD_BYTES = 64 * 1024;

@@ -1,4 +1,5 @@
 import { BodyReceiver, type BodySender } from "./body_flow.ts";
+import type { CallDatabase } from "./database/call_database.ts";
 import type { CallHead } from "./protocol.ts";
 import { type Mount, requestOf } from "./web_request.ts";
 
@@ -10,6 +11,8 @@ export class RunningCall {
   sender: BodySender | undefined;
   /** Set while the response's body is being read. */
   cancelBody: ((reason: unknown) => void) | undefined;
+  /** Set if the function has `database`. */
+  database: CallDatabase | undefined;
   readonly #mount: Mount;
   #request: Request | undefined;
   #timeout: AbortController | undefined;
@@ -65,6 +68,7 @@ export class RunningCall {
 
   end(reason?: unknown): void {
     this.#isOver = true;
+    this.database?.endResponse();
     this.#completion?.resolve();
     if (this.body instanceof BodyReceiver) {
       this.body.end(

@@ -3,6 +3,9 @@ import { BodyReceiver, BodySender, WINDOW_BYTES } from "./body_flow.ts";
 import { asResponse, encodeJson } from "./call_result.ts";
 import { type Channel, openChannel } from "./channel.ts";
 import { Context } from "./context.ts";
+import { CurrentCall } from "./current_call.ts";
+import { CallDatabase } from "./database/call_database.ts";
+import { DatabaseError } from "./database/request.ts";
 import { describeThrown, Failure } from "./failure.ts";
 import { type Entry, loadEntry } from "./forms.ts";
 import { installGlobals } from "./globals.ts";
@@ -16,6 +19,7 @@ import {
   type LoadHead,
   MAX_LINE_BYTES,
 } from "./protocol.ts";
+import { Raised } from "./raised.ts";
 import { RunningCall } from "./running_call.ts";
 import type { Mount } from "./web_request.ts";
 
@@ -33,6 +37,9 @@ export class Shell {
   readonly #writer = new FrameWriter();
   readonly #mask = new Mask();
   readonly #running = new Map<number, RunningCall>();
+  /** They may outlast their calls, for `waitUntil`. */
+  readonly #databases = new Map<number, CallDatabase>();
+  readonly #current = new CurrentCall();
   readonly #background = new Background((isBusy) => {
     this.#send(Kind.background, 0, isBusy ? "busy" : "idle");
     this.#flush();
@@ -43,6 +50,7 @@ export class Shell {
   #entry: Entry | undefined;
   #mount: Mount = { id: "", basePath: "" };
   #secrets: LoadHead["secrets"] = {};
+  #tracksCalls = false;
   #exited = false;
 
   start(): void {
@@ -84,6 +92,9 @@ export class Shell {
       this.#background.onPing();
       return this.#send(Kind.pong, id);
     }
+    if (kind === Kind.answer || kind === Kind.refusal) {
+      return this.#databases.get(id)?.queue.receive(frame);
+    }
     const call = this.#running.get(id);
     if (call === undefined) return;
     if (kind === Kind.credit) call.sender?.grant(Number(head));
@@ -105,8 +116,13 @@ export class Shell {
     this.#mount = { id: name, basePath: basePath ?? "" };
     this.#mask.learnFunction(name, secrets);
     try {
-      const around = { env: installGlobals(secrets, this.#background), mask: this.#mask, schedule };
-      this.#entry = await loadEntry(new TextDecoder().decode(body), around);
+      const code = new TextDecoder().decode(body);
+      this.#tracksCalls = code.includes("EdgeRuntime");
+      const env = installGlobals(
+        secrets,
+        (work) => this.#background.add(work, this.#current.get()),
+      );
+      this.#entry = await loadEntry(code, { env, mask: this.#mask, schedule });
       this.#send(Kind.result, id, "", this.#entry.form);
     } catch (thrown) {
       this.#fail(id, thrown);
@@ -120,14 +136,22 @@ export class Shell {
     });
     const call = new RunningCall(JSON.parse(head), content, this.#mount);
     this.#running.set(id, call);
+    if (call.head.database) call.database = this.#openDatabase(id);
     try {
-      let result = this.#entry!.run(call, new Context(call, this.#secrets, this.#background));
+      const context = new Context(call, this.#secrets, this.#background);
+      let result = this.#tracksCalls
+        ? this.#current.during(call, () => this.#entry!.run(call, context))
+        : this.#entry!.run(call, context);
       if (typeof (result as PromiseLike<unknown> | null)?.then === "function") {
         result = await result;
       }
+      if (result instanceof Raised) throw result;
       const asked = asResponse(result);
-      if (asked !== undefined) await this.#respond(id, call, asked.response, asked.status);
-      else if (!call.isOver) this.#send(Kind.result, id, "", encodeJson(result));
+      if (asked !== undefined) return await this.#respond(id, call, asked.response, asked.status);
+      if (call.isOver) return;
+      const json = encodeJson(result);
+      if (call.database) await call.database.drain();
+      if (!call.isOver) this.#send(Kind.result, id, "", json);
     } catch (thrown) {
       if (!call.isOver) this.#fail(id, thrown, call.head.requestId);
     } finally {
@@ -137,19 +161,39 @@ export class Shell {
     }
   }
 
+  #openDatabase(id: number): CallDatabase {
+    const database = new CallDatabase(
+      (kind, head, body) => this.#send(kind, id, head, body),
+      this.#background,
+      () => this.#databases.delete(id),
+    );
+    this.#databases.set(id, database);
+    return database;
+  }
+
   async #respond(id: number, call: RunningCall, response: Response, status: number): Promise<void> {
     if (call.isOver) return await response.body?.cancel();
+    const { database } = call;
+    // Whose statements these are depends on whether the body streams. To tell that, only a body
+    // that is encoded or has no caller to stream to is waited for.
+    if (database && call.head.http && !response.headers.has("content-encoding")) {
+      database.queue.isPaused = true;
+    }
     const { head, body } = await outgoingOf(response, status, call);
+    const isWhole = body instanceof Uint8Array;
+    if (database && status < 400 && !call.isOver) await database.drain(!isWhole);
     if (call.isOver) return;
-    if (body instanceof Uint8Array) return this.#send(Kind.response, id, head, body);
+    if (isWhole) return this.#send(Kind.response, id, head, body);
     this.#send(Kind.stream, id, head);
+    database?.beginStream();
     call.sender = new BodySender(WINDOW_BYTES);
-    const isWhole = await call.sender.pump(body.next, (chunk) => {
+    const isSent = await call.sender.pump(body.next, (chunk) => {
       this.#send(Kind.chunk, id, "", chunk);
       // The producer may now compute for a long time.
       this.#flush();
     });
-    if (isWhole) this.#send(Kind.end, id);
+    if (isSent && database && !call.isOver) await database.drain();
+    if (isSent) this.#send(Kind.end, id);
   }
 
   /** Does nothing if there is new work for `waitUntil`: the service is about to hear of it. */
@@ -162,13 +206,22 @@ export class Shell {
 
   #fail(id: number, thrown: unknown, requestId?: string): void {
     const message = describeThrown(thrown);
+    if (thrown instanceof Raised) {
+      return this.#send(Kind.failure, id, `RAISED ${thrown.code}`, this.#printable(message));
+    }
     const code = thrown instanceof Failure ? thrown.code : "FUNCTION_ERROR";
     // The caller of a handler gets the message, and the log gets the stack. The caller of the other
     // forms may get only the request's id.
     if (this.#entry?.form === "request") {
       logThrown(`Request ${requestId} failed: `, thrown, message);
     } else if (code === "FUNCTION_ERROR") logThrown("", thrown, message);
-    this.#send(Kind.failure, id, code, this.#printable(message));
+    const refused = DatabaseError.requestOf(thrown);
+    this.#send(
+      Kind.failure,
+      id,
+      refused ? `REFUSED ${refused.number}` : code,
+      this.#printable(message),
+    );
   }
 
   /** Masked before it is cut, so that no secret is cut in two. The service cuts to the byte. */

@@ -2,13 +2,15 @@ import type { TransactionPool } from "../../callers/mod.ts";
 import { HowdahError, messageOf } from "../../foundation/error.ts";
 import type { Logger } from "../../foundation/log.ts";
 import { readBody } from "../../foundation/request_body.ts";
-import type { CallServices } from "../database/services.ts";
+import { CallScope } from "../database/call_scope.ts";
+import type { Operations } from "../database/operations.ts";
 import { type Form, MAX_BODY_BYTES } from "../sandbox/protocol.ts";
 import { Backoff } from "./backoff.ts";
 import type { Current, Definition, Program } from "../definition.ts";
 import { FunctionLog } from "./function_log.ts";
 import type { Call, EventCall } from "./call.ts";
-import { forbidden, maskedError, SHUTTING_DOWN, stoppedError } from "./errors.ts";
+import { checkCaller } from "./check_caller.ts";
+import { maskedError, RaisedError, SHUTTING_DOWN, stoppedError } from "./errors.ts";
 import type { Instance } from "./instance.ts";
 import type { Launcher } from "./launcher.ts";
 import { stackMapper } from "./source_map.ts";
@@ -20,6 +22,9 @@ import type { RuntimeSettings } from "../settings.ts";
 import type { Ending } from "../transport/transport.ts";
 import type { Warm, WarmSet } from "./warm_set.ts";
 
+/** Their messages may quote the function or the database. */
+const MASKED = ["FUNCTION_ERROR", "TRANSACTION_ABORTED", "COMMIT_FAILED"];
+
 /** What all functions share. */
 export interface Surroundings {
   readonly settings: RuntimeSettings;
@@ -30,7 +35,7 @@ export interface Surroundings {
   readonly log: Logger;
   /** Absent without a database. */
   readonly pool: TransactionPool | undefined;
-  readonly services: CallServices;
+  readonly operations: Operations;
   readonly onCallEnd: (seconds: number) => void;
 }
 
@@ -182,27 +187,37 @@ export class DeployedFunction implements Warm {
         this.#checkRoom(body.length);
         this.#pendingBytes += bytes = body.length;
       }
-      // The body may have been held back until a version that is not public was deployed.
-      if (call.client?.isAdmin === false && !this.current.options.public) throw forbidden();
+      // The body may have been held back until a version with other callers was deployed.
+      const { options } = this.current;
+      if (call.client !== undefined) checkCaller(options, call.client.isAdmin, call.identity);
       if (!(call.body instanceof Uint8Array)) {
         const declared = Number(call.body.headers.get("content-length"));
         checkUploadSize(declared, this.#around.settings.FUNCTION_MAX_BODY_MB);
       }
-      const reply = await (instance = this.#serving).call(call);
+      const reply = await (instance = this.#serving).call(
+        call,
+        options.database ? this.#scopeOf(call) : undefined,
+      );
       this.#backoff.reset();
       if ("ended" in reply) this.#followStream(reply, call.head.requestId, bytes);
       else this.#finish(bytes, undefined);
       return reply;
     } catch (error) {
-      const { code } = error as HowdahError;
+      const code = ownCode(error as HowdahError);
       if (code === "EXECUTION_TIMEOUT") this.log.add("error", messageOf(error));
       if (code === "FUNCTION_ERROR") this.#backoff.reset();
       this.#finish(bytes, error as HowdahError);
       const isMasked = call.client?.isAdmin === false && instance?.form === "request";
-      throw isMasked && code === "FUNCTION_ERROR" ? maskedError(call.head.requestId) : error;
+      throw isMasked && MASKED.includes(code) ? maskedError(call.head.requestId) : error;
     } finally {
       this.#around.onCallEnd((performance.now() - startedAt) / 1000);
     }
+  }
+
+  #scopeOf(call: Call): CallScope {
+    const { id: functionId, timeoutMs, log, current: { options: { runAs } } } = this;
+    const { pool, operations } = this.#around;
+    return new CallScope(call, { functionId, runAs, timeoutMs, pool, operations, log });
   }
 
   async #followStream({ ended }: StreamedReply, requestId: string, bytes: number): Promise<void> {
@@ -214,8 +229,9 @@ export class DeployedFunction implements Warm {
   }
 
   #finish(bytes: number, error: HowdahError | undefined): void {
-    const isRefused = error?.code === "TOO_MANY_CALLS";
-    const failed = error?.code === "EXECUTION_TIMEOUT" ? "timeout" : "error";
+    const code = error && ownCode(error);
+    const isRefused = code === "TOO_MANY_CALLS";
+    const failed = code === "EXECUTION_TIMEOUT" ? "timeout" : "error";
     if (!isRefused) this.calls[error === undefined ? "ok" : failed]++;
     this.lastUsed = performance.now();
     this.#pendingBytes -= bytes;
@@ -284,4 +300,9 @@ export class DeployedFunction implements Warm {
     this.lastUsed = performance.now();
     this.#around.warm.add(this);
   }
+}
+
+/** A function may choose any code for `ctx.error`, and that must not pass for one of Howdah's. */
+function ownCode(error: HowdahError): string {
+  return error instanceof RaisedError ? "RAISED" : error.code;
 }

@@ -1,8 +1,9 @@
 import { HowdahError } from "../../foundation/error.ts";
+import type { CallScope } from "../database/call_scope.ts";
 import { BodyReceiver, WINDOW_BYTES } from "../sandbox/body_flow.ts";
 import { type Frame, Kind, type ResponseHead } from "../sandbox/protocol.ts";
 import type { Call } from "./call.ts";
-import { invalidResult, timeoutError } from "./errors.ts";
+import { invalidResult, stoppedError, timeoutError } from "./errors.ts";
 import type { Link } from "./link.ts";
 import { failureOf, type Reply, replyOf, type StreamedReply } from "./reply.ts";
 import { Upload } from "./upload.ts";
@@ -39,7 +40,8 @@ export class Exchange {
   readonly reply: Promise<Reply | StreamedReply>;
   readonly #peer: Peer;
   readonly #call: Call | undefined;
-  #resolve!: (reply: Reply | StreamedReply) => void;
+  readonly #scope: CallScope | undefined;
+  #resolve!: (reply: Reply | Promise<Reply | StreamedReply> | StreamedReply) => void;
   #reject!: (error: HowdahError) => void;
   #id = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -49,9 +51,10 @@ export class Exchange {
   #isClosed = false;
 
   /** Without a call, it stands for the loading of the code. */
-  constructor(peer: Peer, call?: Call) {
+  constructor(peer: Peer, call?: Call, scope?: CallScope) {
     this.#peer = peer;
     this.#call = call;
+    this.#scope = scope;
     this.reply = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -68,6 +71,9 @@ export class Exchange {
     this.#timer = this.#call?.client !== undefined && timeoutMs > WATCH_AFTER_MS
       ? setTimeout(Exchange.#watch, WATCH_AFTER_MS, this, timeoutMs - WATCH_AFTER_MS)
       : setTimeout(Exchange.#timeOut, timeoutMs, this);
+    const signal = this.#call?.signal;
+    if (signal?.aborted) return this.handleEvent();
+    if (signal !== undefined) (this.#signal = signal).addEventListener("abort", this);
     const body = this.#call?.body;
     if (body === undefined || body instanceof Uint8Array) return;
     this.#upload = new Upload(body, this.#peer.limits.maxBodyMb);
@@ -79,13 +85,15 @@ export class Exchange {
     const { kind } = frame;
     const download = this.#download;
     if (kind === Kind.credit) return this.#upload?.sender.grant(Number(frame.head)) ?? false;
-    if (kind === Kind.failure) this.close(failureOf(frame, this.#peer.locate));
+    if (kind === Kind.failure) this.#fail(failureOf(frame, this.#peer.locate, this.#scope));
     else if (download === undefined) {
       if (kind === Kind.chunk || kind === Kind.end) return false;
       this.#answer(frame);
     } else if (kind === Kind.chunk) this.#pass(download, frame.body);
     else if (kind !== Kind.end) return false;
-    else this.close(download.left ? wrongLength() : undefined);
+    else if (download.left) this.#fail(wrongLength());
+    else if (this.#scope === undefined) this.close();
+    else this.#scope.endStage(true).then(() => this.close(), (error) => this.close(error));
     return true;
   }
 
@@ -94,6 +102,7 @@ export class Exchange {
     if (this.#isClosed) return;
     const cause = error.code === "EXECUTION_TIMEOUT" ? "" : error.message;
     this.#peer.link.send(Kind.abort, this.#id, cause);
+    this.#scope?.close(error);
     this.close(error);
   }
 
@@ -114,21 +123,35 @@ export class Exchange {
     this.#peer.onClose(this.#id, download?.receiver.credit ?? (error ? WINDOW_BYTES : 0));
   }
 
-  /** The caller has hung up. */
+  /** The caller has hung up, or the feature that made the call has given up on it. */
   handleEvent(): void {
     if (this.#isClosed) return;
-    if (this.#download === undefined) return this.#peer.link.send(Kind.hangUp, this.#id);
+    if (this.#call?.signal !== undefined) {
+      return this.abort(stoppedError("given up on by its caller"));
+    }
+    if (this.#download === undefined) {
+      this.#scope?.hangUp();
+      return this.#peer.link.send(Kind.hangUp, this.#id);
+    }
+    this.#scope?.endStage(false);
     this.#peer.link.send(Kind.abort, this.#id, "The caller has hung up");
     // Deno has not always cancelled the stream yet, and must not take it for complete.
     this.#download.receiver.abandon();
     this.close();
   }
 
+  #fail(error: HowdahError): void {
+    const undone = this.#scope?.endStage(false);
+    if (undone && !this.isStreaming) this.#resolve(undone.then(() => Promise.reject(error)));
+    this.close(error);
+  }
+
   #answer(frame: Frame): void {
     const reply = replyOf(frame);
     if (reply instanceof HowdahError) return this.abort(reply);
     if (frame.kind !== Kind.stream) {
-      this.#resolve(reply);
+      const committed = this.#scope?.endStage((reply.head?.status ?? 200) < 400);
+      this.#resolve(committed?.then(() => reply) ?? reply);
       this.close();
     } else if (this.#call?.client === undefined) {
       this.abort(invalidResult("Only the response to an HTTP request can be streamed."));
@@ -149,7 +172,10 @@ export class Exchange {
         "(FUNCTION_MAX_STREAM_MS).";
       this.abort(new HowdahError("EXECUTION_TIMEOUT", message, { status: 504 }));
     }, maxStreamMs);
-    this.#resolve({ head, body: receiver.stream, ended: ended.promise });
+    const reply = { head, body: receiver.stream, ended: ended.promise };
+    const committed = this.#scope?.endStage(head.status < 400, true);
+    committed?.catch((error) => this.abort(error));
+    this.#resolve(committed?.then(() => reply) ?? reply);
   }
 
   #pass(download: Download, chunk: Uint8Array<ArrayBuffer>): void {

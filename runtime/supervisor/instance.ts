@@ -1,5 +1,7 @@
 import { HowdahError } from "../../foundation/error.ts";
 import { InFlight } from "../../foundation/in_flight.ts";
+import type { CallScope } from "../database/call_scope.ts";
+import { WorkerScopes } from "../database/worker_scopes.ts";
 import { CHUNK_OVERHEAD_BYTES } from "../sandbox/body_flow.ts";
 import { type Form, FORMS, type Frame, Kind, lineOf, type LoadHead } from "../sandbox/protocol.ts";
 import type { Ending } from "../transport/transport.ts";
@@ -24,6 +26,8 @@ const KINDS_OF_A_CALL: ReadonlySet<number> = new Set([
   Kind.credit,
 ]);
 
+const KINDS_OF_A_SCOPE: ReadonlySet<number> = new Set([Kind.request, Kind.hold, Kind.release]);
+
 export interface InstanceObserver {
   /** Rewrites the positions in what the Worker says to those in the author's files. */
   locate(text: string): string;
@@ -38,6 +42,7 @@ export class Instance {
   readonly #observer: InstanceObserver;
   readonly #peer: Peer;
   readonly #exchanges = new InFlight<Exchange>();
+  readonly #scopes: WorkerScopes;
   #form: Form | undefined;
   #liveness: Liveness | undefined;
   /** What the Worker may still send for calls that it does not yet know to be over. */
@@ -50,6 +55,7 @@ export class Instance {
   constructor(link: Link, limits: CallLimits, observer: InstanceObserver) {
     this.#link = link;
     this.#observer = observer;
+    this.#scopes = new WorkerScopes(link);
     this.#peer = {
       link,
       limits,
@@ -119,15 +125,19 @@ export class Instance {
     );
   }
 
-  /** Resolves at the head of a response that streams. */
-  call(call: Call): Promise<Reply | StreamedReply> {
-    const { head, body, client } = call;
+  /** Resolves at the head of a response that streams. Only a call with a scope gets the database. */
+  call(call: Call, scope?: CallScope): Promise<Reply | StreamedReply> {
+    const { head, body, client, identity } = call;
+    if (scope !== undefined) head.database = true;
+    if (identity?.role !== undefined && !identity.anonymous) {
+      head.caller = { role: identity.role, claims: identity.claims };
+    }
     if (head.http && !(head.http.isJson && this.#form === "dataOnly")) {
       head.http.headers = client!.headers();
     }
     return body instanceof Uint8Array
-      ? this.#send(Kind.call, head, body, this.timeoutMs, call)
-      : this.#send(Kind.streamedCall, head, "", this.timeoutMs, call);
+      ? this.#send(Kind.call, head, body, this.timeoutMs, call, scope)
+      : this.#send(Kind.streamedCall, head, "", this.timeoutMs, call, scope);
   }
 
   /** Stops the Worker once its calls have finished, and then its work for `waitUntil`. */
@@ -159,6 +169,7 @@ export class Instance {
     this.#link.stop();
     this.#liveness?.[Symbol.dispose]();
     this.#retirement?.[Symbol.dispose]();
+    this.#scopes.close(error);
     for (const exchange of this.#exchanges.values()) exchange.close(error);
     if (!this.#hasBackground) return;
     this.#hasBackground = false;
@@ -171,10 +182,12 @@ export class Instance {
     body: string | Uint8Array,
     timeoutMs: number,
     call?: Call,
+    scope?: CallScope,
   ): Promise<Reply | StreamedReply> {
     if (this.#endedWith !== undefined) return Promise.reject(this.#endedWith);
-    const exchange = new Exchange(this.#peer, call);
+    const exchange = new Exchange(this.#peer, call, scope);
     const id = this.#exchanges.add(exchange);
+    if (scope !== undefined) this.#scopes.add(id, scope);
     this.#link.send(kind, id, JSON.stringify(head), body);
     exchange.begin(id, timeoutMs);
     return exchange.reply;
@@ -189,6 +202,7 @@ export class Instance {
       this.#liveness?.onReply();
       return true;
     }
+    if (KINDS_OF_A_SCOPE.has(kind)) return this.#scopes.receive(frame);
     if (kind === Kind.log) this.#observer.onLog(head, this.#observer.locate(lineOf(body)));
     else if (kind === Kind.pong) this.#liveness?.onPong();
     else if (kind === Kind.background) {

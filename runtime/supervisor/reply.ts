@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { HowdahError } from "../../foundation/error.ts";
 import { malformedJson } from "../../foundation/request_body.ts";
+import type { CallScope } from "../database/call_scope.ts";
 import {
+  ERROR_CODE,
   type FailureCode,
   type Frame,
   Kind,
@@ -9,7 +11,7 @@ import {
   MAX_BODY_BYTES,
   type ResponseHead,
 } from "../sandbox/protocol.ts";
-import { invalidResult } from "./errors.ts";
+import { invalidResult, RaisedError } from "./errors.ts";
 
 /** What a call returned. Without `head` the body claims to be JSON, which nothing has checked. */
 export interface Reply {
@@ -54,8 +56,15 @@ export function replyOf({ kind, head, body }: Frame): Reply | HowdahError {
   }
 }
 
-export function failureOf({ head, body }: Frame, locate: (text: string) => string): HowdahError {
+export function failureOf(
+  { head, body }: Frame,
+  locate: (text: string) => string,
+  scope?: CallScope,
+): HowdahError {
+  const [how, which = ""] = head.split(" ", 2);
+  if (how === "RAISED" && ERROR_CODE.test(which)) return new RaisedError(which, lineOf(body));
   const code = Object.hasOwn(STATUSES, head) ? head as FailureCode : "FUNCTION_ERROR";
   if (code === "MALFORMED_JSON") return malformedJson(lineOf(body));
-  return new HowdahError(code, locate(lineOf(body)), { status: STATUSES[code] });
+  const error = new HowdahError(code, locate(lineOf(body)), { status: STATUSES[code] });
+  return how === "REFUSED" && scope ? scope.blame(which, error) : error;
 }

@@ -15,6 +15,7 @@ import {
   leadsThroughPooler,
   type Sql,
 } from "../../postgres/mod.ts";
+import { examineRoles, functionsWithRoles } from "../../runtime/mod.ts";
 import type { ServerSettings } from "../settings.ts";
 import { checkRoles, checkRowSecurity, findCallerRoles, hasCallers } from "./callers.ts";
 import { checkState, NO_STATE } from "./state.ts";
@@ -56,6 +57,9 @@ export async function examine(given: ServerSettings, options: ExamineOptions): P
     findings.push(...await runCheck("state", examineState));
   }
   if (database && hasCallers(given)) findings.push(...await checkCallers(database, given));
+  if (database && stateDatabase && options.depth !== "start") {
+    findings.push(...await checkFunctionRoles(database, stateDatabase));
+  }
   const settings = { ...given, DATABASE_POOLER: pooler };
   findings.push(...await checkBackups({ ...options, settings, database, stateDatabase }));
   return { ok: findings.every(({ status }) => status !== "failure"), findings };
@@ -83,6 +87,17 @@ async function checkCallers(
       return await checkRoles(sql, roles);
     }));
   return [...switching, ...readable];
+}
+
+function checkFunctionRoles(
+  database: ConnectionParameters,
+  state: ConnectionParameters,
+): Promise<Finding[]> {
+  return runCheck("function roles", async () => {
+    // The check of the state has said why it cannot be read.
+    const functions = await on(state, functionsWithRoles).catch(() => []);
+    return functions.length === 0 ? [] : await on(database, (sql) => examineRoles(sql, functions));
+  });
 }
 
 async function on<T>(server: ConnectionParameters, use: (sql: Sql) => Promise<T>): Promise<T> {
