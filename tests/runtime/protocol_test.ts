@@ -127,8 +127,8 @@ async function withHttpCall(body = new Uint8Array()) {
   const { host, instance, loaded } = await loading(30_000);
   host.say(Kind.result, 1, "", "request");
   await loaded;
-  const caller = { isAdmin: true, request: new Request("http://localhost/") };
-  host.call = instance.call({ head: { requestId: "r" }, body, caller });
+  const client = { isAdmin: true, request: new Request("http://localhost/") };
+  host.call = instance.call({ head: { requestId: "r" }, body, client });
   return Object.assign(host, { [Symbol.dispose]: () => instance.stop(new Error("over")) });
 }
 
