@@ -130,7 +130,7 @@ const DESCRIBE = `
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
   where n.nspname = $1::text and c.relname = $2::text and ${HAS_ROWS} and ${USER_SCHEMA}`;
 
-interface Described extends Omit<Table, "readOnly"> {
+interface Described extends Omit<Table, "readOnly" | "keyed"> {
   readonly wholeReadable: boolean;
   readonly hasChildren: boolean;
   readonly role: string;
@@ -167,7 +167,7 @@ export async function readTable(session: Session, name: TableName): Promise<Sour
     table.columns.every(({ name, readable }) => readable || !table.key.includes(name));
   const identity = keyed ? "key" : systemColumns ? "place" : "none";
   const readOnly = whyReadOnly(described, identity);
-  return { table: { ...table, readOnly }, identity, systemColumns, hasChildren };
+  return { table: { ...table, keyed, readOnly }, identity, systemColumns, hasChildren };
 }
 
 function whyReadOnly(table: Described, identity: Source["identity"]): string | null {

@@ -59,6 +59,8 @@ export interface Table extends TableName {
   readonly columns: readonly Column[];
   /** The primary key, or else a unique index on columns that cannot be NULL. Empty without one. */
   readonly key: readonly string[];
+  /** Whether rows are found by `key`. Otherwise a row's id is where it is stored, if it has one. */
+  readonly keyed: boolean;
   readonly indexes: readonly { readonly name: string; readonly definition: string }[];
   readonly constraints: readonly { readonly name: string; readonly definition: string }[];
   readonly references: readonly Relation[];

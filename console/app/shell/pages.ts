@@ -1,4 +1,13 @@
-import { Archive, Braces, Gauge, type IconNode, ListChecks, SquareFunction } from "lucide";
+import {
+  Archive,
+  Braces,
+  Gauge,
+  type IconNode,
+  ListChecks,
+  SquareFunction,
+  SquareTerminal,
+  Table2,
+} from "lucide";
 import type { ComponentType } from "preact";
 import type { PageProps } from "../route.ts";
 
@@ -21,6 +30,20 @@ export const PAGES: readonly Page[] = [
     title: "Overview",
     icon: Gauge,
     load: () => import("../pages/overview/page.tsx"),
+  },
+  {
+    name: "data",
+    title: "Data",
+    icon: Table2,
+    needsDatabase: "Data needs",
+    load: () => import("../pages/data/page.tsx"),
+  },
+  {
+    name: "sql",
+    title: "SQL",
+    icon: SquareTerminal,
+    needsDatabase: "SQL needs",
+    load: () => import("../pages/sql/page.tsx"),
   },
   {
     name: "graphql",

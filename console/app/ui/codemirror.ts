@@ -13,6 +13,7 @@ import { bracketMatching, indentOnInput } from "@codemirror/language";
 import { highlightSelectionMatches, searchKeymap } from "@codemirror/search";
 import { Compartment, EditorState, type Extension } from "@codemirror/state";
 import {
+  Decoration,
   EditorView,
   highlightSpecialChars,
   keymap,
@@ -40,7 +41,7 @@ export function mountEditor(host: HTMLElement, initial: EditorProps): MountedEdi
   const listener = EditorView.updateListener.of(({ state, docChanged, selectionSet }) => {
     if (docChanged) props.onValue?.(text = state.doc.toString());
     const { from, to } = state.selection.main;
-    if (docChanged || selectionSet) props.onSelection?.(state.sliceDoc(from, to));
+    if (docChanged || selectionSet) props.onSelection?.(state.sliceDoc(from, to), from);
   });
   const stateOf = (): EditorState =>
     EditorState.create({
@@ -52,6 +53,7 @@ export function mountEditor(host: HTMLElement, initial: EditorProps): MountedEdi
   return {
     update(next): void {
       const before = settingsOf(props);
+      const marked = next.mark !== props.mark ? next.mark : undefined;
       props = next;
       if (next.value !== text) {
         // Another text has another history: undoing must not bring the last file back.
@@ -60,13 +62,14 @@ export function mountEditor(host: HTMLElement, initial: EditorProps): MountedEdi
       } else if (settingsOf(next).some((setting, index) => setting !== before[index])) {
         view.dispatch({ effects: configuration.reconfigure(configure(next)) });
       }
+      if (marked !== undefined) view.dispatch({ effects: EditorView.scrollIntoView(marked) });
     },
     destroy: () => view.destroy(),
   };
 }
 
 function settingsOf(props: EditorProps): unknown[] {
-  return [props.label, props.language, props.schema, props.defaultSchema, !props.onValue];
+  return [props.label, props.language, props.schema, props.complete, props.mark, !props.onValue];
 }
 
 function basics(): Extension {
@@ -109,15 +112,17 @@ function typeOverSelection(event: InputEvent, view: EditorView): boolean {
 }
 
 function configure(props: EditorProps): Extension {
-  const { label, language, schema, defaultSchema, compact, onValue } = props;
+  const { label, language, schema, complete, mark, compact, onValue } = props;
   const languages = {
     typescript: () => javascript({ typescript: true, jsx: true }),
     json,
-    sql: () => sql({ dialect: PostgreSQL, schema, defaultSchema }),
+    sql: () => sql({ dialect: PostgreSQL, schema }),
     text: () => [],
   };
   return [
     languages[language](),
+    complete ? EditorState.languageData.of(() => [{ autocomplete: complete }]) : [],
+    mark === undefined ? [] : underline(mark),
     compact ? EditorView.lineWrapping : lineNumbers(),
     props.placeholder ? placeholder(props.placeholder) : [],
     EditorView.contentAttributes.of({ "aria-label": label, tabindex: "0" }),
@@ -127,6 +132,16 @@ function configure(props: EditorProps): Extension {
       compact ? [] : tabIndents(),
     ],
   ];
+}
+
+function underline(at: number): Extension {
+  return EditorView.decorations.compute(["doc"], (state) => {
+    // An error at the very end is shown on the last character.
+    const from = Math.min(at, state.doc.length - 1);
+    if (from < 0) return Decoration.none;
+    const to = Math.max(state.wordAt(from)?.to ?? 0, from + 1);
+    return Decoration.set(Decoration.mark({ class: "cm-error" }).range(from, to));
+  });
 }
 
 /** Tab indents once the reader has typed or clicked. After Escape, or in passing, it moves on. */

@@ -1,3 +1,5 @@
+import type { CompletionSource } from "@codemirror/autocomplete";
+import type { SQLNamespace } from "@codemirror/lang-sql";
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import type { MountedEditor } from "./codemirror.ts";
@@ -10,12 +12,14 @@ export interface EditorProps {
   readonly value: string;
   /** Without it, the text is read-only. */
   onValue?(value: string): void;
-  /** Told the selected text, which may be empty, whenever it changes. */
-  onSelection?(text: string): void;
-  /** What SQL completes: each schema's tables, and each table's columns. Keep its identity. */
-  readonly schema?: Readonly<Record<string, Readonly<Record<string, readonly string[]>>>>;
-  /** The schema whose tables need no prefix. */
-  readonly defaultSchema?: string;
+  /** Told the selected text, which may be empty, and where it starts, whenever it changes. */
+  onSelection?(text: string, from: number): void;
+  /** What SQL completes: schemas, their tables, and each table's columns. Keep its identity. */
+  readonly schema?: SQLNamespace;
+  /** More to complete, beside what the language offers. Keep its identity. */
+  readonly complete?: CompletionSource;
+  /** Where an error is. The word there is underlined, and scrolled into view. */
+  readonly mark?: number;
   readonly placeholder?: string;
   /** As high as its text, with long lines wrapped and no numbers. Else CSS gives the height. */
   readonly compact?: boolean;
