@@ -1,6 +1,7 @@
 import type { Feature } from "../foundation/feature.ts";
 import type { Finding } from "../foundation/finding.ts";
 import type { BackupCheckOptions } from "./checks/mod.ts";
+import type * as Rows from "./rows/mod.ts";
 import type { BackupServiceOptions } from "./service/service.ts";
 
 export { describeLockWait } from "./dump/mod.ts";
@@ -20,6 +21,18 @@ export { suggest } from "./options/suggest.ts";
 export { readTextFile } from "./options/text_file.ts";
 export { listBackups, type VerifiedSet, verifyBackups } from "./recovery/inspect.ts";
 export { restoreBackup } from "./recovery/restore.ts";
+export type { Diff } from "./rows/diff.ts";
+export type { DifferingRow } from "./rows/listing.ts";
+export {
+  counted,
+  DEFAULT_LIMIT,
+  describeConflict,
+  describeKey,
+  describeValue,
+  ROW_KINDS,
+  type RowsContext,
+  type RowsRequest,
+} from "./rows/report.ts";
 export { Progress, type ProgressSnapshot } from "./run/progress.ts";
 export type { HookResult } from "./run/report.ts";
 export { purgeBackups } from "./run/purge_alone.ts";
@@ -32,6 +45,13 @@ export { decryptFiles, downloadFiles, listRemote } from "./transfer.ts";
 export async function startBackups(options: BackupServiceOptions): Promise<Feature> {
   return await (await import("./service/service.ts")).startService(options);
 }
+
+/** Loaded here, like `recoverRows`, so that a backup does not pay for it. */
+export const diffBackup: typeof Rows.diffBackup = async (...args) =>
+  await (await import("./rows/mod.ts")).diffBackup(...args);
+
+export const recoverRows: typeof Rows.recoverRows = async (...args) =>
+  await (await import("./rows/mod.ts")).recoverRows(...args);
 
 export type { BackupCheckOptions };
 

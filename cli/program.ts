@@ -24,6 +24,8 @@ const COMMANDS: Readonly<Record<string, Command>> = {
   purge: { summary: "Remove expired backups", load: () => import("./purge.ts") },
   verify: { summary: "Check that a backup is intact", load: () => import("./verify.ts") },
   restore: { summary: "Restore a backup", load: () => import("./restore.ts") },
+  diff: { summary: "Compare a backup with the live database", load: () => import("./diff.ts") },
+  recover: { summary: "Get lost rows back from a backup", load: () => import("./recover.ts") },
 };
 
 const USAGE = `Usage: howdah <command> [options]

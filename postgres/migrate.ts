@@ -6,6 +6,7 @@ import backups from "./migrations/003_backups.ts";
 import bundles from "./migrations/004_bundles.ts";
 import graphqlNames from "./migrations/005_graphql_names.ts";
 import backupSchedule from "./migrations/006_backup_schedule.ts";
+import rowRecovery from "./migrations/007_row_recovery.ts";
 
 /** A migration's number is its position. Released ones never change. */
 const MIGRATIONS: readonly string[] = [
@@ -15,6 +16,7 @@ const MIGRATIONS: readonly string[] = [
   bundles,
   graphqlNames,
   backupSchedule,
+  rowRecovery,
 ];
 export const STATE_VERSION = MIGRATIONS.length;
 /** "howdah" in ASCII. Every release must take the same lock. */

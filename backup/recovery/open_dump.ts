@@ -91,7 +91,7 @@ export async function contentsOf(dump: OpenDump, args: readonly string[] = []): 
 
 /** Calls `use` with the argument that makes pg_restore take only these entries. */
 export async function withList(
-  entries: readonly Listed[],
+  entries: readonly Pick<Listed, "id">[],
   use: (argument: string) => Promise<void>,
 ): Promise<void> {
   await using folder = await temporaryFolder();

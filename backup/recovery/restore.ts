@@ -5,7 +5,7 @@ import type { Logger } from "../../foundation/log.ts";
 import { causeOf, failure } from "../failure.ts";
 import { loadCipher } from "../files/cipher.ts";
 import { collect, decoded } from "../files/decode.ts";
-import { databaseOf, isServerStem, stemOf } from "../files/names.ts";
+import { databaseOf, formatStamp, isServerStem, stemOf } from "../files/names.ts";
 import { type BackupSet, mainKey } from "../files/sets.ts";
 import {
   addressOf,
@@ -172,8 +172,12 @@ export async function refuseExisting(admin: Session, name: string, advice: strin
   throw new HowdahError("DATABASE_EXISTS", message, { status: 409 });
 }
 
-function chooseSet(sets: readonly BackupSet[], request: RestoreRequest): BackupSet {
-  const { path, database, to } = request;
+/** The newest complete set of the database that is meant. */
+export function chooseSet(
+  sets: readonly BackupSet[],
+  request: Pick<RestoreRequest, "path" | "database" | "to"> & { readonly before?: Date },
+): BackupSet {
+  const { path, database, to, before } = request;
   const dumps = sets.filter(({ stem }) => !isServerStem(stem));
   const stems = new Set(dumps.map(({ stem }) => stem));
   if (stems.size === 0) throw invalidOption(`${path} holds no dump of a database.`);
@@ -189,7 +193,15 @@ function chooseSet(sets: readonly BackupSet[], request: RestoreRequest): BackupS
   if (candidates.some(({ folder }) => folder !== candidates[0]!.folder)) {
     throw invalidOption(`${path} has dumps of that database in several folders: name one of them.`);
   }
-  return candidates.find((set) => set.complete) ?? candidates[0]!;
+  const early = candidates.filter(({ time }) => before === undefined || time < before);
+  if (early.length === 0) {
+    const [wished, oldest] = [before!, candidates.at(-1)!.time].map((at) =>
+      formatStamp(at, "rfc3339")
+    );
+    const message = `${path} has no backup from before ${wished}: the oldest is of ${oldest}.`;
+    throw new HowdahError("BACKUP_NOT_FOUND", message, { status: 404 });
+  }
+  return early.find((set) => set.complete) ?? early[0]!;
 }
 
 async function readGlobals(

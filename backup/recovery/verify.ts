@@ -4,7 +4,7 @@ import { failure } from "../failure.ts";
 import { hashFile, parseChecksums } from "../files/checksum.ts";
 import { collect, decoded, KEY_NEEDED } from "../files/decode.ts";
 import { readFile } from "../files/staging.ts";
-import { mainKey } from "../files/sets.ts";
+import { type BackupSet, mainKey } from "../files/sets.ts";
 import { blaming, type LocalSet, type Payload, payloadsOf, type Recovery } from "./local_set.ts";
 import { openDump } from "./open_dump.ts";
 
@@ -26,24 +26,10 @@ export async function verifySet(
 ): Promise<Verification> {
   const { signal, cipher } = recovery;
   const name = basename(mainKey(set));
-  if (!set.complete) {
-    throw failure(
-      "VERIFY_FAILED",
-      `The set of ${name} is incomplete: its dump is missing or empty.`,
-    );
-  }
+  requireComplete(set);
   const contents = payloadsOf(set, "content");
   const definitions = payloadsOf(set, "createdb");
-  const covered = new Set<Payload>();
-  for (const file of set.files) {
-    // pg_back's encrypted checksums add nothing to what decrypting the dump proves.
-    if (file.role !== "checksum" || /\.sha\d+\.age(\.sha\d+)?$/.test(file.key)) continue;
-    const path = join(set.root, file.key);
-    if (file.size > MAX_CHECKSUM_BYTES) throw mismatch(`${file.key} is not a checksum file`);
-    const checked = await checkSums(path, [...contents, ...definitions], signal);
-    if (checked) covered.add(checked);
-  }
-  const checksum = contents.some((payload) => covered.has(payload));
+  const checksum = await verifyChecksums(set, signal);
   if (checksumsOnly) {
     if (!checksum) throw mismatch(`${name} has no checksum`);
     return { checksum, read: false };
@@ -56,6 +42,28 @@ export async function verifySet(
     await blaming(path, signal, () => tailOf(decoded(path, recovery)));
   }
   return { checksum, read: true };
+}
+
+export function requireComplete(set: BackupSet): void {
+  if (set.complete) return;
+  throw mismatch(
+    `The set of ${basename(mainKey(set))} is incomplete: its dump is missing or empty`,
+  );
+}
+
+/** Throws `VERIFY_FAILED` unless every checksum of the set matches. Tells whether its dump has one. */
+export async function verifyChecksums(set: LocalSet, signal: AbortSignal): Promise<boolean> {
+  const contents = payloadsOf(set, "content");
+  const payloads = [...contents, ...payloadsOf(set, "createdb")];
+  let covered = false;
+  for (const file of set.files) {
+    // pg_back's encrypted checksums add nothing to what decrypting the dump proves.
+    if (file.role !== "checksum" || /\.sha\d+\.age(\.sha\d+)?$/.test(file.key)) continue;
+    if (file.size > MAX_CHECKSUM_BYTES) throw mismatch(`${file.key} is not a checksum file`);
+    const checked = await checkSums(join(set.root, file.key), payloads, signal);
+    covered ||= checked !== undefined && contents.includes(checked);
+  }
+  return covered;
 }
 
 /** Returns the payload that the checksum file at `path` vouches for. */

@@ -6,7 +6,7 @@ import { connect, type ConnectionParameters } from "../../postgres/mod.ts";
 import { causeOf, failure } from "../failure.ts";
 import { openSession, quoteName, type Session } from "../server.ts";
 
-/** The names of the databases into which a restore loads. No backup selects them by default. */
+/** The databases into which a restore or a diff loads. No backup selects them by default. */
 export const WORK_DATABASE = /^howdah_restore_[0-9a-f]{16}$/;
 
 /** A name to restore into. Disposal drops the database of that name, unless it was promoted. */
@@ -37,6 +37,7 @@ export async function reserveWorkDatabase(
     // The settings of the database that we came in by must not bar the final rename, or the drop.
     await admin.sql`set default_transaction_read_only = off`;
     await admin.sql`set statement_timeout = 0`;
+    if (admin.major >= 14) await admin.sql`set idle_session_timeout = 0`;
     const abandoned = await admin.sql<{ datname: string }[]>`
       select datname from pg_database d
       where datname ~ ${WORK_DATABASE.source} and pg_has_role(datdba, 'usage')

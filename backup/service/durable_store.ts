@@ -3,7 +3,7 @@ import { connect, type State } from "../../postgres/mod.ts";
 import { liftTimeouts } from "../server.ts";
 import {
   type BackupDetail,
-  HISTORY,
+  historyOf,
   type Job,
   type JobStore,
   type Lane,
@@ -58,7 +58,7 @@ export function durableStore(state: State, onDied: (job: Job) => void): JobStore
         with forgotten as (
           delete from howdah.backup_job where id in (
             select id from howdah.backup_job where kind = ${kind}
-            order by started_at desc offset ${HISTORY - 1}))
+            order by started_at desc offset ${historyOf(kind) - 1}))
         insert into howdah.backup_job (id, kind, backup_id, status, started_at, detail, origin)
         values (${id}, ${kind}, ${backupId}, ${status}, ${startedAt},
           ${JSON.stringify(detail)}::text::json, ${origin})

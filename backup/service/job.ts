@@ -1,14 +1,15 @@
 import type { ProgressSnapshot } from "../run/progress.ts";
 import type { RunReport, SetReport } from "../run/report.ts";
 
-export type JobKind = "backup" | "verify" | "restore";
+export const JOB_KINDS = ["backup", "verify", "restore", "diff", "recover"] as const;
+export type JobKind = typeof JOB_KINDS[number];
 export type JobStatus = "IN_PROGRESS" | "COMPLETED" | "FAILED";
 
 /** Long work of the service. Its `detail` is stored, and shown as it is. */
 export interface Job<Detail extends object = object> {
   readonly id: string;
   readonly kind: JobKind;
-  /** A backup's own id, or that of the backup which is verified or restored. */
+  /** A backup's own id, or that of the backup that the job reads. */
   readonly backupId: string;
   readonly status: JobStatus;
   readonly startedAt: Date;
@@ -29,7 +30,7 @@ export interface BackupDetail {
   readonly progress?: ProgressSnapshot;
 }
 
-/** One backup may run beside one verification or restore, so neither costs a scheduled backup. */
+/** One backup may run beside one job of another kind, so none of those costs a scheduled backup. */
 export type Lane = "backup" | "recovery";
 
 export function laneOf(kind: JobKind): Lane {
@@ -46,7 +47,7 @@ export interface Lease extends AsyncDisposable {
 export interface JobStore {
   /** Returns `undefined` while another job of the lane runs. */
   lease(lane: Lane): Promise<Lease | undefined>;
-  /** Also forgets the oldest jobs of that kind, past `HISTORY`. */
+  /** Also forgets the oldest jobs of that kind, past its `historyOf`. */
   insert(job: Job): Promise<void>;
   /** Returns whether someone has asked to cancel the job. */
   update(job: Job): Promise<boolean>;
@@ -56,10 +57,15 @@ export interface JobStore {
   backups(filter: { id?: string; limit: number }): Promise<Job<BackupDetail>[]>;
   /** Fails the jobs whose replica died. Returns whether another replica may be backing up. */
   reap(): Promise<boolean>;
-  /** The newest verification and the newest restore of each of these backups. */
+  /** The newest job of each other kind for each of these backups. */
   followUps(backupIds: readonly string[]): Promise<Job[]>;
   /** When the newest completed backup began. */
   lastSuccess(): Promise<Date | undefined>;
 }
 
 export const HISTORY = 1000;
+
+/** A diff holds a page of the users' rows, and is soon out of date. */
+export function historyOf(kind: JobKind): number {
+  return kind === "diff" ? 5 : HISTORY;
+}

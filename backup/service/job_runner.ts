@@ -46,7 +46,7 @@ export class JobRunner {
     // A job that shows as finished may still be letting go of its lane.
     const lease = await store.lease(lane) ?? await sleep(150).then(() => store.lease(lane));
     if (lease === undefined) {
-      const what = lane === "backup" ? "A backup" : "A verification or restore";
+      const what = lane === "backup" ? "A backup" : "A verification, restore, diff or recovery";
       throw new HowdahError(`${lane.toUpperCase()}_IN_PROGRESS`, `${what} is running already.`, {
         status: 409,
       });

@@ -1,4 +1,4 @@
-import { type BackupDetail, HISTORY, type Job, type JobStore, type Lane } from "./job.ts";
+import { type BackupDetail, historyOf, type Job, type JobStore, type Lane } from "./job.ts";
 
 export function memoryStore(): JobStore {
   const jobs = new Map<string, Job>();
@@ -18,7 +18,8 @@ export function memoryStore(): JobStore {
     },
     insert(job): Promise<void> {
       jobs.set(job.id, job);
-      for (const old of newestFirst().filter(({ kind }) => kind === job.kind).slice(HISTORY)) {
+      const alike = newestFirst().filter(({ kind }) => kind === job.kind);
+      for (const old of alike.slice(historyOf(job.kind))) {
         jobs.delete(old.id);
         cancelled.delete(old.id);
       }

@@ -2,7 +2,7 @@ import { Counter, Gauge, type Registry } from "prom-client";
 import { gaugesIn } from "../../foundation/gauge.ts";
 import { waitAtMost } from "../../foundation/wait_at_most.ts";
 import { sizeOf } from "../files/sets.ts";
-import type { BackupDetail, Job } from "./job.ts";
+import { type BackupDetail, type Job, JOB_KINDS } from "./job.ts";
 
 export interface BackupMetrics {
   finished(job: Job): void;
@@ -28,11 +28,11 @@ export function registerMetrics(registry: Registry, sources: MetricSources): Bac
     registers: [registry],
   });
   const jobs = new Counter({
-    ...named("jobs_total", "Backups, verifications and restores that ended on this replica."),
+    ...named("jobs_total", "Backups, and tasks on them, that ended on this replica."),
     labelNames: ["kind", "status"],
   });
   // A series that starts at 1 shows no increase, and the first failure would raise no alert.
-  for (const kind of ["backup", "verify", "restore"]) {
+  for (const kind of JOB_KINDS) {
     for (const status of ["completed", "failed"]) jobs.inc({ kind, status }, 0);
   }
   const missed = new Counter(

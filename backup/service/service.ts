@@ -19,13 +19,13 @@ import {
 } from "./configuration.ts";
 import { durableStore } from "./durable_store.ts";
 import type { BackupDetail, Job, JobStore } from "./job.ts";
-import { JobRunner } from "./job_runner.ts";
+import { JobRunner, type Task } from "./job_runner.ts";
 import { memoryStore } from "./memory_store.ts";
 import { registerMetrics } from "./metrics.ts";
 import { GracePeriod, OrphanWatch } from "./orphans.ts";
 import { createRoutes, DESCRIPTIONS } from "./routes.ts";
 import { BackupSchedule } from "./schedule.ts";
-import { backupTask, restoreTask, verifyTask } from "./tasks.ts";
+import { backupTask, type Context, restoreTask, verifyTask } from "./tasks.ts";
 import { backupView, jobView } from "./view.ts";
 
 export interface BackupServiceOptions {
@@ -109,6 +109,22 @@ export async function startService(options: BackupServiceOptions): Promise<Featu
     });
   }
 
+  function startOnRows<Request>(
+    taskFor: (
+      backup: Job<BackupDetail>,
+      request: Request,
+      context: Context,
+    ) => Promise<Task<object>>,
+    id: string,
+    request: Request,
+  ): Promise<Record<string, unknown>> {
+    return withStore(async (store) => {
+      const context = { configuration: required().select(), log };
+      const task = await taskFor(await find(store, id), request, context);
+      return jobView(await runner.start(store, task));
+    });
+  }
+
   const routes = createRoutes({
     start: async (request) => backupView(await start("MANUAL", request), []),
     list: (limit) =>
@@ -116,7 +132,10 @@ export async function startService(options: BackupServiceOptions): Promise<Featu
         backups: await views(store, await store.backups({ limit })),
         schedule: schedule ?? null,
       })),
-    get: (id) => withStore(async (store) => (await views(store, [await find(store, id)]))[0]!),
+    get: (id) =>
+      withStore(async (store) =>
+        backupView(await find(store, id), await store.followUps([id]), true)
+      ),
     cancel: (id) =>
       withStore(async (store) => {
         const backup = await find(store, id);
@@ -138,6 +157,10 @@ export async function startService(options: BackupServiceOptions): Promise<Featu
         await refuseExisting(admin, request.to, "choose another name");
         return jobView(await runner.start(store, task));
       }),
+    diff: async (id, request) =>
+      startOnRows((await import("./row_tasks.ts")).diffTask, id, request),
+    recover: async (id, request) =>
+      startOnRows((await import("./row_tasks.ts")).recoverTask, id, request),
   });
 
   const background = new DisposableStack();

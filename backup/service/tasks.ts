@@ -15,7 +15,7 @@ import { type BackupDetail, HISTORY, type Job, type JobStore } from "./job.ts";
 import type { Task } from "./job_runner.ts";
 import { locationOf } from "./view.ts";
 
-interface Context {
+export interface Context {
   readonly configuration: Configuration;
   readonly log: Logger;
 }
@@ -83,13 +83,7 @@ export function restoreTask(
   request: Pick<RestoreRequest, "database" | "to" | "noOwner" | "keepGoing">,
   { configuration, log }: Context,
 ): Task<RestoreDetail> {
-  const dumps = storedSets(backup).filter(({ kind }) => kind === "database");
-  const only = backup.detail.databases.length === 1 ? backup.detail.databases[0] : undefined;
-  const set = dumps.find(({ name }) => name === (request.database ?? only));
-  if (set === undefined) {
-    const names = dumps.map(({ name }) => JSON.stringify(name)).join(", ");
-    throw new HowdahError("INVALID_REQUEST", `database: this backup holds ${names}.`);
-  }
+  const set = dumpOf(backup, request.database);
   const detail = { database: set.name, to: request.to };
   return {
     kind: "restore",
@@ -110,6 +104,18 @@ export function restoreTask(
       }
     },
   };
+}
+
+/** The backup's dump of `database`, or its only one. */
+export function dumpOf(backup: Job<BackupDetail>, database: string | undefined): SetReport {
+  const dumps = storedSets(backup).filter(({ kind }) => kind === "database");
+  const only = backup.detail.databases.length === 1 ? backup.detail.databases[0] : undefined;
+  const set = dumps.find(({ name }) => name === (database ?? only));
+  if (set === undefined) {
+    const names = dumps.map(({ name }) => JSON.stringify(name)).join(", ");
+    throw new HowdahError("INVALID_REQUEST", `database: this backup holds ${names}.`);
+  }
+  return set;
 }
 
 /** A function may return megabytes, which every listing of backups would then carry. */
@@ -134,7 +140,7 @@ function storedSets({ status, detail }: Job<BackupDetail>): SetReport[] {
 }
 
 /** Another replica, or an earlier pod, may have had the directory to itself. */
-async function reachable(set: SetReport): Promise<string> {
+export async function reachable(set: SetReport): Promise<string> {
   const location = locationOf(set)!;
   const remote = set.files.findLast((file) => file.remote)?.remote;
   return remote !== undefined && !await exists(location) ? remote : location;
@@ -164,7 +170,7 @@ async function notePurged(store: JobStore, retention: RunReport["retention"]): P
   }
 }
 
-function tagged(log: Logger, fields: LogFields): Logger {
+export function tagged(log: Logger, fields: LogFields): Logger {
   const at = (level: keyof Logger) => (message: string): void => log[level](message, fields);
   return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
 }

@@ -1,7 +1,7 @@
 import { sizeOf } from "../files/sets.ts";
 import type { BackupDetail, Job } from "./job.ts";
 
-/** A verification or restore as the routes show it. */
+/** A task on a backup as the routes show it. */
 export function jobView(job: Job): Record<string, unknown> {
   return {
     id: job.id,
@@ -14,17 +14,18 @@ export function jobView(job: Job): Record<string, unknown> {
   };
 }
 
-/** A backup as the routes show it, with the newest verification and restore among `followUps`. */
+/** A backup as the routes show it, with its newest task of each kind among `followUps`. */
 export function backupView(
   job: Job<BackupDetail>,
   followUps: readonly Job[],
+  withRows = false,
 ): Record<string, unknown> {
   const { backupId: _, ...shown } = jobView(job);
   const { sets, progress } = job.detail;
   const running = job.status === "IN_PROGRESS";
   const files = sets.flatMap((set) => set.files).filter((file) => file.path ?? file.remote);
   const dumps = sets.filter(({ kind, files }) => kind === "database" && files.length > 0);
-  const [verification, restore] = ["verify", "restore"]
+  const [verification, restore, diff, recovery] = ["verify", "restore", "diff", "recover"]
     .map((kind) => followUps.find((each) => each.kind === kind && each.backupId === job.id));
   return {
     ...shown,
@@ -38,6 +39,8 @@ export function backupView(
     progress: running ? progress ?? null : null,
     verification: verification ? jobView(verification) : null,
     restore: restore ? jobView(restore) : null,
+    diff: diff ? { ...jobView(diff), ...!withRows && { rows: undefined } } : null,
+    recovery: recovery ? jobView(recovery) : null,
   };
 }
 

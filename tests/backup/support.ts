@@ -41,7 +41,7 @@ export const NO_AWS = {
   AWS_SHARED_CREDENTIALS_FILE: "/dev/null",
 };
 
-/** The four commands, aimed at `server` and `directory`, and never at a default location. */
+/** The commands, aimed at `server` and `directory`, and never at a default location. */
 export function commandsFor(server, directory, env = {}) {
   const line = (command, args) => [
     command,
@@ -56,6 +56,8 @@ export function commandsFor(server, directory, env = {}) {
     backups: run("backups"),
     verify: run("verify"),
     restore: run("restore"),
+    diff: run("diff"),
+    recover: run("recover"),
     spawn: (command, ...args) => spawnCommand(line(command, args), options),
   };
 }

@@ -1,0 +1,199 @@
+import { nameList } from "../../../foundation/name_list.ts";
+import { quoteName } from "../../server.ts";
+import { batchesOf, nameOfRow, namingColumns, outgoing, shortened, slotOf } from "../batches.ts";
+import { liveKey } from "../compare.ts";
+import { ownRows } from "../live/catalog.ts";
+import { equality } from "../live/shape.ts";
+import type { Column, TablePair } from "../pair.ts";
+import { doesNotFit, probe } from "../probe.ts";
+import { type Conflict, describeKey, MAX_CONFLICTS, refusal } from "../report.ts";
+import { WORK } from "../scratch/database.ts";
+import type { Workspace } from "../workspace.ts";
+import { isPicked, PICKED, setsColumns, type Step } from "./plan.ts";
+
+// What can be known to go wrong by reading alone, so that a preview shows it too.
+
+const FOUND = `${WORK}.found`;
+const NUMBER = /^(smallint|integer|bigint|real|double precision|numeric(\(.*\))?)$/;
+const MOMENT = /^(date|timestamp(\(\d\))? with(out)? time zone)$/;
+
+type Row = Readonly<Record<string, string | null>>;
+
+interface UniqueIndex {
+  readonly name: string;
+  readonly predicate: string;
+  readonly numbers: readonly number[];
+  readonly parts: readonly { expression: string; equals: string }[];
+}
+
+/** A conflict for each of the first scratch rows `b` that, joined by `from`, meet `where`. */
+export async function conflictsOf(
+  work: Workspace,
+  pair: TablePair,
+  { columns, from, where, detail = "null", reason }: {
+    columns: readonly Column[];
+    from: string;
+    where: string;
+    detail?: string;
+    reason(values: string, detail: string | null): string;
+  },
+): Promise<Conflict[]> {
+  const rows = await rowsOf(work, pair, columns, `${detail} as detail`, `${from} where ${where}`);
+  return rows.map((row) => {
+    const values = columns.map((column) => {
+      const value = row[slotOf(column)] ?? null;
+      return [column.name, value && shortened(value, 200)];
+    });
+    return {
+      table: pair.table.label,
+      key: nameOfRow(pair, row),
+      reason: reason(describeKey(Object.fromEntries(values)), row.detail ?? null),
+    };
+  });
+}
+
+/** Throws `TYPE_MISMATCH` unless every value that is to be written arrives as it was. */
+export async function checkValues(work: Workspace, step: Step): Promise<void> {
+  const { pair } = step;
+  for (const [action, all] of [["insert", pair.written], ["update", step.reverted]] as const) {
+    const columns = all.filter(({ builtIn, type, dumpedType }) => !builtIn || type !== dumpedType);
+    if (columns.length === 0 || step[action === "insert" ? "inserted" : "updated"] === 0) continue;
+    const rounded = columns.flatMap((column) => {
+      const [raw, read] = [`raw.${slotOf(column)}`, `v.${slotOf(column)}::pg_catalog.text`];
+      const types = [column.base, column.dumpedType];
+      const exact = types.every((type) => NUMBER.test(type))
+        ? "numeric"
+        : types.every((type) => MOMENT.test(type)) && "timestamptz";
+      if (!exact) return [];
+      return `when ${raw} <> ${read} and ${raw}::${exact} <> ${read}::${exact} then ${column.number}`;
+    });
+    // A value that nothing uses might not be read.
+    const unread = `row(${columns.map((column) => `v.${slotOf(column)}`)})::pg_catalog.text = ''`;
+    await resetFound(work);
+    await probe(work, pair, {
+      where: isPicked(pair, action),
+      columns,
+      domains: true,
+      into: FOUND,
+      doing: "checking the values for",
+      ask: (rows, json) => `
+        select * from (
+          select v.id, case when ${unread} then 0 ${rounded.join(" ")} end as detail
+          from ${rows} join pg_catalog.json_to_recordset(${json})
+            as raw (id text, ${columns.map((column) => `${slotOf(column)} text`)}) using (id)
+        ) checked where detail is not null`,
+    });
+    const [row] = await rowsOf(work, pair, columns, "d.detail", `join ${FOUND} d on d.id = b.ctid`);
+    if (row === undefined) continue;
+    const column = columns.find(({ number }) => number === Number(row.detail))!;
+    throw doesNotFit(pair, column, row, `${row[slotOf(column)]} would be rounded`);
+  }
+}
+
+/** Throws unless the role may write these rows, and a new column can do without a value. */
+export function checkColumns({ pair, inserted, reverted }: Step, hasTriggers: boolean): void {
+  const { label } = pair.table;
+  const names = (columns: readonly { name: string }[]): string =>
+    nameList(columns.map(({ name }) => name));
+  if (inserted > 0 && pair.written.some(({ insertable }) => !insertable)) {
+    throw refusal("NO_PRIVILEGE", `The role may not insert into ${label}.`, 403);
+  }
+  const closed = reverted.filter(({ updatable }) => !updatable);
+  if (closed.length > 0) {
+    throw refusal("NO_PRIVILEGE", `The role may not update ${names(closed)} in ${label}.`, 403);
+  }
+  const unfilled = pair.shape.columns.filter(({ required, name }) =>
+    required && !pair.column(name)
+  );
+  if (inserted > 0 && unfilled.length > 0 && !hasTriggers) {
+    const message = `The backup has no value for ${names(unfilled)} in ${label}, which is NOT ` +
+      "NULL and has no default: give it a default first.";
+    throw refusal("NO_DEFAULT", message, 409);
+  }
+}
+
+/** The rows whose unique values another live row has taken, and does not give up in this recovery. */
+export async function takenValues(work: Workspace, step: Step): Promise<Conflict[]> {
+  const { pair } = step;
+  const conflicts: Conflict[] = [];
+  for (const { name, predicate, numbers, parts } of await uniqueIndexes(work, pair)) {
+    const columns = pair.shared.filter(({ number }) => numbers.includes(number));
+    if (columns.length < new Set(numbers).size) continue;
+    const named = columns.map((column) => `v.${slotOf(column)} as ${quoteName(column.name)}`);
+    const values = parts.map(({ expression }, at) => `${expression} as "howdah ${at}"`);
+    const matches = parts.map(({ expression, equals }, at) =>
+      `${expression} ${equals} n."howdah ${at}"`
+    );
+    await resetFound(work);
+    await probe(work, pair, {
+      where: `${isPicked(pair)} and ${setsColumns(pair, step.compared, columns)}`,
+      columns,
+      into: FOUND,
+      doing: `checking ${name} of`,
+      ask: (rows) => `
+        select n."howdah id" as id, holder.detail
+        from (
+          select "howdah id", ${values}
+          from (select v.id as "howdah id", ${named} from ${rows}) given where ${predicate}
+        ) n, lateral (
+          select ${liveKey(pair)} as detail from ${ownRows(pair.table)} t
+          where ${predicate} and ${matches.join(" and ")} limit 1) holder`,
+    });
+    conflicts.push(
+      ...await conflictsOf(work, pair, {
+        columns,
+        from: `join ${FOUND} d on d.id = b.ctid`,
+        where: `not exists (
+          select from ${pair.state} s join ${PICKED} p on (p.t, p.id) = (${pair.table.oid}, s.id)
+          where s.live_key = d.detail and s.columns && '{${numbers}}')`,
+        detail: "d.detail",
+        reason(values, holder): string {
+          const key = pair.key.map(({ name }, at) => [name, JSON.parse(holder!)[at]]);
+          const row = key.length > 0
+            ? `the row ${describeKey(Object.fromEntries(key))}`
+            : "another row";
+          return `${row} has taken its ${values}, which must be unique (${name})`;
+        },
+      }),
+    );
+  }
+  return conflicts;
+}
+
+function uniqueIndexes({ live }: Workspace, { table, key }: TablePair): Promise<UniqueIndex[]> {
+  return live.inspect(`
+    select relname as name, coalesce(pg_get_expr(indpred, indrelid), 'true') as predicate,
+      array(select number from unnest(indkey[:indnkeyatts - 1]) number where number > 0
+        union select refobjsubid from pg_depend
+        where (classid, objid, refobjid) = ('pg_class'::regclass, indexrelid, indrelid)
+          and refobjsubid > 0) as numbers,
+      (select json_agg(json_build_object(
+          'expression', format('(%s%s)', pg_get_indexdef(indexrelid, place + 1, false),
+            ' collate ' || nullif(indcollation[place], 0)::regcollation),
+          'equals', ${equality("indclass[place]")}) order by place)
+        from generate_series(0, indnkeyatts - 1) place) as parts
+    from pg_index join pg_class c on c.oid = indexrelid
+    where indrelid = ${table.oid} and indisunique and indisvalid
+      and not (indisprimary and ${key.length > 0})
+    order by relname`);
+}
+
+async function resetFound({ scratch }: Workspace): Promise<void> {
+  await scratch.run(
+    `drop table if exists ${FOUND}; create unlogged table ${FOUND} (id tid, detail text)`,
+  );
+}
+
+async function rowsOf(
+  work: Workspace,
+  pair: TablePair,
+  columns: readonly Column[],
+  more: string,
+  clauses: string,
+): Promise<Row[]> {
+  const query = `select ${outgoing([...namingColumns(pair), ...columns])}, ${more}
+    from ${pair.rows} b ${clauses} order by b.ctid limit ${MAX_CONFLICTS}`;
+  return (await Array.fromAsync(batchesOf(work, query))).flatMap((batch) =>
+    work.wire.read<Row>(batch)
+  );
+}

@@ -1,0 +1,159 @@
+import type { Configuration } from "../../options/configuration.ts";
+import { compare } from "../compare.ts";
+import { readLinks } from "../live/links.ts";
+import { type Column, Pairs, type TablePair } from "../pair.ts";
+import {
+  type Conflict,
+  Conflicts,
+  describeConflict,
+  MAX_CONFLICTS,
+  refusal,
+  type RowsContext,
+  type RowsReport,
+  spell,
+} from "../report.ts";
+import { withWorkspace, type Workspace } from "../workspace.ts";
+import { apply } from "./apply.ts";
+import { checkColumns, checkValues, takenValues } from "./checks.ts";
+import { createPlan, PICKED, type Step, stepsOf } from "./plan.ts";
+import { Relatives } from "./relatives.ts";
+import { checkRecover, type RecoverRequest, type Targets } from "./request.ts";
+import { keepCopies, select, type Selected, type Target } from "./selection.ts";
+import { type Lag, lagsOf } from "./sequences.ts";
+import { summarize } from "./summary.ts";
+import { suspendIdentities, suspendTriggers, type Trigger, triggersOf } from "./triggers.ts";
+
+interface Findings {
+  readonly applied: boolean;
+  /** What it has done or would do, in sentences. */
+  readonly summary: readonly string[];
+  readonly tables: readonly (
+    & { readonly table: string }
+    & Pick<Step, "inserted" | "updated" | "asParents" | "asChildren">
+  )[];
+  readonly conflicts: readonly Conflict[];
+  /** Says so, if there are conflicts. */
+  readonly error?: string;
+}
+
+export type Recovered = RowsReport & Findings;
+
+/** Two recoveries at once would both find a row without a key missing, and both insert it. */
+const ONE_AT_A_TIME = `select pg_catalog.pg_advisory_xact_lock(${0x686f7764}, 16)`;
+
+/** Brings rows back in one transaction, or without `apply` only tells what that would do. */
+export function recoverRows(
+  request: RecoverRequest,
+  configuration: Configuration,
+  context: RowsContext,
+): Promise<Recovered> {
+  return withWorkspace(
+    request,
+    configuration,
+    context,
+    (live, catalog) => checkRecover(request, live, catalog),
+    (work, targets) => recover(work, request, targets),
+  );
+}
+
+async function recover(
+  work: Workspace,
+  request: RecoverRequest,
+  named: Targets,
+): Promise<Findings> {
+  const { live, catalog } = work;
+  const pairs = new Pairs(work);
+  const targets: Target[] = [];
+  for (const table of named.tables) {
+    const lack = table === named.tables[0] ? undefined : pairs.lack(table);
+    if (lack) work.warn(`No row of ${table.label} can come back: ${lack}.`);
+    else targets.push({ table, pair: await pairs.of(table) });
+  }
+  const selection = await select(work, pairs, targets, request);
+  const selected = new Map(targets.map((target) => [target.pair, selection(target)]));
+
+  await live.begin(`read committed, ${request.apply ? "read write" : "read only"}`);
+  if (request.apply) {
+    work.progress("waiting for another recovery");
+    await live.db.run(ONE_AT_A_TIME);
+  }
+  const { compared, ...counts } = await pickSelected(work, selected, named, request);
+  const links = await readLinks(live, catalog);
+  const relatives = new Relatives(work, pairs, links, selected, compared);
+  if (request.withChildren) await relatives.addChildren();
+  const conflicts = await relatives.addParents();
+  const steps = await stepsOf(work, relatives.reached, compared);
+
+  const triggers = new Map<Step, Trigger[]>();
+  const lags: Lag[] = [];
+  for (const step of steps) {
+    triggers.set(step, await triggersOf(work, step));
+    checkColumns(step, triggers.get(step)!.length > 0 && !request.noTriggers);
+    await checkValues(work, step);
+    conflicts.push(...await takenValues(work, step));
+    lags.push(...await lagsOf(work, step));
+  }
+  const all = [...triggers.values()].flat();
+  const suspensions = [
+    ...request.noTriggers ? suspendTriggers(all, spell(request, "noTriggers")) : [],
+    ...steps.flatMap(suspendIdentities),
+  ];
+  if (request.apply && conflicts.length === 0 && steps.length > 0) {
+    const triggered = all.length > 0 && !request.noTriggers;
+    try {
+      await apply(work, { steps, links, suspensions, lags, triggered }, request);
+    } catch (error) {
+      if (!(error instanceof Conflicts)) throw error;
+      conflicts.push(...error.conflicts);
+    }
+  }
+  const applied = Boolean(request.apply) && conflicts.length === 0;
+  return {
+    applied,
+    summary: summarize({ steps, triggers, lags, applied, ...counts }, request),
+    tables: steps.map(({ pair, inserted, updated, asParents, asChildren }) => (
+      { table: pair.table.label, inserted, updated, asParents, asChildren }
+    )),
+    conflicts: conflicts.slice(0, MAX_CONFLICTS),
+    error: conflicts.length > 0 ? describeConflicts(conflicts) : undefined,
+  };
+}
+
+/** Compares the selected rows, and picks those that are missing or to be reverted. */
+async function pickSelected(
+  work: Workspace,
+  selections: ReadonlyMap<TablePair, Selected>,
+  { columns: names }: Targets,
+  { overwrite, keys }: RecoverRequest,
+): Promise<{ compared: Map<TablePair, Column[]>; selected: number; changed: number }> {
+  const { scratch } = work;
+  const found = { compared: new Map<TablePair, Column[]>(), selected: 0, changed: 0 };
+  await createPlan(work);
+  for (const [pair, { where }] of selections) {
+    const { oid, label } = pair.table;
+    const columns = names?.map((name) => pair.column(name) ?? notInBackup(name, label)) ??
+      pair.written;
+    await compare(work, pair, { where, columns });
+    if (keys && pair.key.length === 0) await keepCopies(work, pair);
+    if (overwrite) found.compared.set(pair, columns);
+    await scratch.run(`
+      insert into ${PICKED}
+      select ${oid}, id, case status when 'missing' then 'insert' else 'update' end, 'selected'
+      from ${pair.state} where status = 'missing' or ${Boolean(overwrite)};
+      analyze ${PICKED}`);
+    const count = (rows: string): Promise<number> =>
+      scratch.value(`select count(*)::float8 ${rows}`);
+    found.selected += await count(`from ${pair.rows} b where ${where}`);
+    found.changed += await count(`from ${pair.state} where status = 'changed'`);
+  }
+  return found;
+}
+
+function notInBackup(column: string, table: string): never {
+  throw refusal("UNKNOWN_COLUMN", `The backup does not have the column ${column} of ${table}.`);
+}
+
+function describeConflicts([first, ...more]: readonly Conflict[]): string {
+  const others = more.length > 0 ? " There are more." : "";
+  return `Nothing was changed, because of a conflict in ${describeConflict(first!)}.${others}`;
+}
