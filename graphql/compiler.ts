@@ -1,11 +1,12 @@
 import { hash } from "node:crypto";
 import type { GraphQLSchema } from "graphql";
 import { LRUCache } from "lru-cache";
+import type { Caller } from "../callers/mod.ts";
 import type { Catalog, RowCounts } from "./catalog/model.ts";
 import { type Operation, prepareOperation } from "./document/prepare.ts";
 import { RecentTexts } from "./document/recent_texts.ts";
 import { readVariables, type Variables } from "./document/variables.ts";
-import { tooComplex } from "./errors.ts";
+import { tooComplex, tooManyValues } from "./errors.ts";
 import { Introspector } from "./introspection.ts";
 import { repeatedRows } from "./plan/estimate.ts";
 import { planOperation } from "./plan/operation.ts";
@@ -33,15 +34,47 @@ export interface Job {
   readonly speed: PlanSpeed | undefined;
   /** Makes the JSON text of `data` from the columns of the result statements. */
   assemble(columns: readonly string[]): string;
+  /** Takes the place of `statements` in an operation that selects a function's field. */
+  readonly callFunctions?: CallFunctions;
+}
+
+/** Runs the whole operation, and gives the JSON text of `data`. */
+export type CallFunctions = (
+  job: Job,
+  caller: Caller,
+  abandoned: (() => boolean) | undefined,
+  requestId: string | undefined,
+) => Promise<string>;
+
+/** One request, for what compiles it in several parts. */
+export interface Compilation {
+  readonly operation: Operation;
+  readonly schema: GraphQLSchema;
+  readonly variables: Variables;
+  readonly role: string;
+  /** A job for a part of the operation. */
+  jobOf(plan: OperationPlan, statements: Statements): Job;
+}
+
+/** Compiles the operations that select the fields of functions. */
+export interface FunctionCompiler {
+  /** Whether the operation names such a field, whatever its variables are. */
+  concerns(operation: Operation, schema: GraphQLSchema): boolean;
+  /** `undefined` if directives skip all such fields. */
+  compile(compilation: Compilation): CallFunctions | undefined;
 }
 
 /** A longer document is compiled for each request. */
 const MAX_CACHED_LENGTH = 50_000;
 
+const NO_PLAN: OperationPlan = { kind: "read", members: [], lists: 0 };
+const NO_STATEMENTS: Statements = { statements: [], template: [] };
+
 interface Prepared {
   /** `undefined` if it is not cached. */
   readonly id: number | undefined;
   readonly operation: Operation;
+  readonly namesFunctions: boolean;
 }
 
 interface Program extends Statements {
@@ -74,6 +107,7 @@ export class Compiler {
     /** Tells this version of the catalog from every other. */
     private readonly version: string,
     private readonly settings: GraphqlSettings,
+    private readonly functions?: FunctionCompiler,
   ) {
     this.#introspector = new Introspector(schema, catalog);
   }
@@ -82,9 +116,27 @@ export class Compiler {
   compile(request: GraphqlRequest, role: string | undefined, counts: RowCounts): Job {
     const prepared = this.#prepare(request);
     const variables = readVariables(prepared.operation.variables, request.variables);
-    const program = this.#program(prepared, request, variables, role ?? this.catalog.role);
-    if (program.passed !== counts) this.#checkEstimate(program, counts);
     const { operation } = prepared;
+    role ??= this.catalog.role;
+    if (prepared.namesFunctions) {
+      const jobOf: Compilation["jobOf"] = (plan, statements) =>
+        this.#job(this.#tagged(plan, statements, role), request, operation, variables, counts);
+      const callFunctions = this.functions!
+        .compile({ operation, schema: this.schema, variables, role, jobOf });
+      if (callFunctions) return { ...jobOf(NO_PLAN, NO_STATEMENTS), callFunctions };
+    }
+    const program = this.#program(prepared, request, variables, role);
+    return this.#job(program, request, operation, variables, counts);
+  }
+
+  #job(
+    program: Program,
+    request: GraphqlRequest,
+    operation: Operation,
+    variables: Variables,
+    counts: RowCounts,
+  ): Job {
+    if (program.passed !== counts) this.#checkEstimate(program, counts);
     return {
       request,
       operation,
@@ -110,7 +162,8 @@ export class Compiler {
     if (cached) return cached;
     const operation = prepareOperation(query, operationName, this.schema, this.settings);
     const keep = key.length <= MAX_CACHED_LENGTH && this.#recent.hasSeen(key);
-    const prepared = { id: keep ? this.#prepared++ : undefined, operation };
+    const namesFunctions = this.functions?.concerns(operation, this.schema) ?? false;
+    const prepared = { id: keep ? this.#prepared++ : undefined, operation, namesFunctions };
     if (keep) this.#documents.set(key, prepared);
     return prepared;
   }
@@ -130,17 +183,20 @@ export class Compiler {
       variables: variables.inputs,
       role,
     });
-    const { statements, template } = writeStatements(plan, settings, role);
+    const program = this.#tagged(plan, writeStatements(plan, settings, role), role);
+    if (prepared.id === undefined) return program;
+    const size = program.statements.reduce((sum, { text }) => sum + text.length, key.length);
+    this.#programs.set(key, program, { size: size + 4 * request.query.length });
+    return program;
+  }
+
+  #tagged(plan: OperationPlan, { statements, template }: Statements, role: string): Program {
     // PostgreSQL resolves names and checks schema privileges only when it prepares a statement, so
     // neither two roles nor two versions of the catalog may share one.
     const tag = `/* ${hash("sha256", this.version + role).slice(0, 16)} */ `;
     const tagged = statements.map((statement) => ({ ...statement, text: tag + statement.text }));
     const speed = plan.kind === "read" ? new PlanSpeed() : undefined;
-    const program = { plan, template, statements: tagged, speed };
-    if (prepared.id === undefined) return program;
-    const size = tagged.reduce((sum, { text }) => sum + text.length, key.length);
-    this.#programs.set(key, program, { size: size + 4 * request.query.length });
-    return program;
+    return { plan, template, statements: tagged, speed };
   }
 
   #checkEstimate(program: Program, counts: RowCounts): void {
@@ -162,7 +218,7 @@ export class Compiler {
       parameters.map((parameter) => {
         const value = parameter.read(variables);
         if ((room -= value?.length ?? 0) >= 0) return value;
-        throw tooComplex("The operation repeats too many large values (GRAPHQL_MAX_BODY_MB).");
+        throw tooManyValues();
       })
     );
   }

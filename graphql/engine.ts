@@ -3,7 +3,7 @@ import { messageOf } from "../foundation/error.ts";
 import type { Logger } from "../foundation/log.ts";
 import { connectionFault } from "../postgres/mod.ts";
 import type { Compiler, GraphqlRequest, Job } from "./compiler.ts";
-import { ApiError, InvalidDocument } from "./errors.ts";
+import { ApiError, FunctionError, InvalidDocument } from "./errors.ts";
 import type { Database } from "./execution/database.ts";
 import { databaseUnavailable } from "./execution/failures.ts";
 import { compilePrivately } from "./private_schema.ts";
@@ -28,11 +28,28 @@ export class Engine {
 
   /** Takes no connection, once the schema is loaded. */
   compile(request: GraphqlRequest, caller: Caller): Job | Promise<Job> {
-    const { compiler } = this.reflection;
-    if (compiler) return this.compileWith(compiler, request, caller);
-    return this.reflection.check().then(() => this.compile(request, caller), (cause) => {
+    const { compiler, following } = this.reflection;
+    const later = async (): Promise<Job> => {
+      await following;
+      return this.compileWith(await this.compiler(), request, caller);
+    };
+    if (!compiler) return later();
+    if (!following) return this.compileWith(compiler, request, caller);
+    // A function has just changed. Only a request that may concern it waits for the new schema.
+    try {
+      const job = this.compileWith(compiler, request, caller);
+      return job.callFunctions ? later() : job;
+    } catch {
+      return later();
+    }
+  }
+
+  async compiler(): Promise<Compiler> {
+    if (this.reflection.compiler) return this.reflection.compiler;
+    await this.reflection.check().catch((cause) => {
       throw Object.assign(databaseUnavailable(), { cause });
     });
+    return await this.compiler();
   }
 
   compileWith(compiler: Compiler, request: GraphqlRequest, caller: Caller): Job {
@@ -42,8 +59,14 @@ export class Engine {
   }
 
   /** The JSON text of `data`. The job is cancelled once `abandoned` returns true. */
-  async run(job: Job, caller: Caller, abandoned?: () => boolean): Promise<string> {
-    const data = await this.database.run(job, caller, abandoned);
+  async run(
+    job: Job,
+    caller: Caller,
+    abandoned?: () => boolean,
+    requestId?: string,
+  ): Promise<string> {
+    const data = await (job.callFunctions?.(job, caller, abandoned, requestId) ??
+      this.database.run(job, caller, abandoned));
     if (job.operation.node.operation === "mutation") this.events.onWrite();
     this.events.onData(data);
     return data;
@@ -63,8 +86,9 @@ export class Engine {
       const options = { status: 500, details: { requestId } };
       errors = [new ApiError("INTERNAL_SERVER_ERROR", message, options)];
     }
-    if (errors[0]!.code === "DATABASE_UNAVAILABLE") this.#logOutage(errors[0]!.cause, requestId);
-    this.events.onError(errors[0]!.code);
+    const code = error instanceof FunctionError ? "FUNCTION_ERROR" : errors[0]!.code;
+    if (code === "DATABASE_UNAVAILABLE") this.#logOutage(errors[0]!.cause, requestId);
+    this.events.onError(code);
     return errors;
   }
 

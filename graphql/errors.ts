@@ -26,6 +26,9 @@ export class ApiError extends GraphQLError {
   }
 }
 
+/** What a function threw with `ctx.error`. Its code is the function's own, and may be anything. */
+export class FunctionError extends ApiError {}
+
 /** Everything that validation found wrong with a document. */
 export class InvalidDocument extends Error {
   constructor(readonly errors: readonly ApiError[]) {
@@ -39,6 +42,10 @@ export function badInput(message: string): ApiError {
 
 export function tooComplex(message: string): ApiError {
   return new ApiError("QUERY_TOO_COMPLEX", message);
+}
+
+export function tooManyValues(): ApiError {
+  return tooComplex("The operation repeats too many large values (GRAPHQL_MAX_BODY_MB).");
 }
 
 /** A client's text as an error quotes it: in single quotes, and cut short when it is long. */

@@ -2,13 +2,19 @@ import { Counter, type Registry } from "prom-client";
 import { gaugesIn } from "../foundation/gauge.ts";
 import type { Database } from "./execution/database.ts";
 import type { LiveQueries } from "./live/live_queries.ts";
+import type { Reflection } from "./reflection.ts";
 
-/** Registers the feature's metrics. Returns what counts an error. */
+export interface Counters {
+  error(code: string): void;
+  fieldCall(field: string, outcome: string): void;
+}
+
 export function registerMetrics(
   registry: Registry,
   database: Database,
   live: LiveQueries,
-): (code: string) => void {
+  reflection: Reflection,
+): Counters {
   const registers = [registry];
   const gauge = gaugesIn(registry);
   const { pool } = database;
@@ -44,5 +50,19 @@ export function registerMetrics(
     labelNames: ["code"],
     registers,
   });
-  return (code) => errors.inc({ code });
+  gauge(
+    "howdah_graphql_function_fields_left_out",
+    "Fields of functions that no longer fit the database, and are not served.",
+    () => reflection.dropped.length,
+  );
+  const fieldCalls = new Counter({
+    name: "howdah_graphql_function_fields_total",
+    help: "Selections of the fields that functions serve, by outcome: ok, error or forbidden.",
+    labelNames: ["field", "outcome"],
+    registers,
+  });
+  return {
+    error: (code) => errors.inc({ code }),
+    fieldCall: (field, outcome) => fieldCalls.inc({ field, outcome }),
+  };
 }

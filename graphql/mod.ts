@@ -1,32 +1,23 @@
-import { printSchema } from "graphql";
 import { Hono } from "hono";
 import type { Registry } from "prom-client";
 import { createIdentify, type Identify } from "../callers/mod.ts";
-import { HowdahError, messageOf } from "../foundation/error.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
-import {
-  connect,
-  type ConnectionParameters,
-  explainConnectionError,
-  isMisconfigured,
-  isUnavailable,
-  type State,
-} from "../postgres/mod.ts";
-import { readCatalog } from "./catalog/read.ts";
+import { connect, type ConnectionParameters, type State } from "../postgres/mod.ts";
 import { DESCRIPTIONS } from "./descriptions.ts";
 import { Engine } from "./engine.ts";
 import { Database } from "./execution/database.ts";
+import { explainCatalogError } from "./execution/failures.ts";
 import { LargeKeyWarning } from "./execution/large_keys.ts";
 import { poolOptions } from "./execution/pool.ts";
 import type { SessionRules } from "./execution/session.ts";
+import type { FunctionHost } from "./function_contract.ts";
+import { FunctionLink } from "./function_link.ts";
 import { LiveQueries } from "./live/live_queries.ts";
 import { WriteSignal } from "./live/write_signal.ts";
 import { registerMetrics } from "./metrics.ts";
-import { NameStore, readNames } from "./name_store.ts";
+import { NameStore } from "./name_store.ts";
 import { Reflection } from "./reflection.ts";
-import { describeLeftOut } from "./schema/left_out.ts";
-import { buildStableSchema } from "./schema/stable_schema.ts";
 import type { GraphqlSettings } from "./settings.ts";
 import { createExplainHandler } from "./transport/explain.ts";
 import { createHandler } from "./transport/http.ts";
@@ -34,6 +25,8 @@ import { RateLimit } from "./transport/rate_limit.ts";
 import { Sockets } from "./transport/socket.ts";
 import { TrustedDocuments } from "./transport/trusted_documents.ts";
 
+export { describeSchema } from "./describe_schema.ts";
+export type { FieldFunction, FunctionHost, FunctionSdl } from "./function_contract.ts";
 export { GRAPHQL_SETTINGS, type GraphqlSettings } from "./settings.ts";
 
 export interface GraphqlOptions {
@@ -44,11 +37,13 @@ export interface GraphqlOptions {
   readonly isAdmin: ((headers: Headers) => boolean) | undefined;
   /** Shared with whatever else identifies callers, so that keys are fetched and cached once. */
   readonly identify?: Identify;
+  readonly functions: FunctionHost;
   readonly log: Logger;
   readonly metrics: Registry;
 }
 
 export interface Graphql extends Feature {
+  readonly functions: Pick<FunctionLink, "change" | "run">;
   /** Why requests would fail now, or `undefined` if they would not. */
   readiness(): Promise<string | undefined>;
   /** How to set up a session and act as a caller. Rejects if the catalog has never been read. */
@@ -86,10 +81,26 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
   const engine: Engine = new Engine(reflection, database, settings, log, {
     onData: (data) => largeKeys.check(data),
     onWrite: () => writes.announce(),
-    onError: (code) => countError(code),
+    onError: (code) => counters.error(code),
   });
   const live = new LiveQueries(engine, settings);
-  const countError = registerMetrics(options.metrics, database, live);
+  const counters = registerMetrics(options.metrics, database, live, reflection);
+  const functions = new FunctionLink(
+    {
+      host: options.functions,
+      settings,
+      log,
+      rules: () => database.rules!,
+      compile: async (request, role, compiler) =>
+        (compiler ?? await engine.compiler()).compile(request, role, reflection.counts),
+      successorOf: (catalog) => reflection.successorOf(catalog),
+      onWrite: () => writes.announce(),
+      onFieldCall: counters.fieldCall,
+    },
+    reflection,
+    parameters,
+    options.state,
+  );
   const rateLimit = new RateLimit(settings.GRAPHQL_RATE_LIMIT);
   const shared = { engine, identify, rateLimit, settings, trusted };
   const sockets = new Sockets({ ...shared, live, isAdmin, onSubscription: () => writes.listen() });
@@ -115,6 +126,7 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
   return {
     routes,
     descriptions: DESCRIPTIONS,
+    functions,
     async readiness() {
       try {
         await (reflection.compiler ? control.unsafe("select") : reflection.check());
@@ -131,36 +143,9 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
     drain: () => sockets.closeAll(),
     async close() {
       sockets.closeAll();
+      functions[Symbol.dispose]();
       reflection[Symbol.dispose]();
       await Promise.all([control.end({ timeout: 1 }), database.pool.close()]);
     },
   };
-}
-
-/** The schema that the service would serve, as SDL, and what it would log. Writes nothing. */
-export async function describeSchema(
-  parameters: ConnectionParameters,
-  stateParameters: ConnectionParameters | undefined,
-  settings: GraphqlSettings,
-): Promise<{ sdl: string; warnings: readonly string[] }> {
-  await using sql = connect(parameters, { ...poolOptions(parameters, settings), max: 1 });
-  await using state = stateParameters && connect(stateParameters, { max: 1, prepare: false });
-  const names = await readNames(state ?? sql, settings.GRAPHQL_SCHEMAS[0] ?? "").catch((error) => {
-    throw explainCatalogError(error, stateParameters ?? parameters);
-  });
-  const catalog = await readCatalog(sql, settings).catch((error) => {
-    throw explainCatalogError(error, parameters);
-  });
-  const built = buildStableSchema(JSON.parse(catalog), settings, names?.holders ?? {});
-  const leftOut = describeLeftOut(built.leftOut).map(({ message }) => message);
-  return { sdl: printSchema(built.schema), warnings: [...built.warnings, ...leftOut] };
-}
-
-function explainCatalogError(error: unknown, parameters: ConnectionParameters): HowdahError {
-  const { severity } = error as { severity?: string };
-  if (isUnavailable(error) || (isMisconfigured(error) && severity !== "ERROR")) {
-    return explainConnectionError(error, parameters);
-  }
-  const message = `The database's catalog could not be read: ${messageOf(error)}.`;
-  return new HowdahError("CATALOG_UNREADABLE", message, { status: 503, cause: error });
 }

@@ -18,6 +18,10 @@ interface Stored {
   readonly holders: Holders | null;
 }
 
+export function isUnreadable(error: unknown): boolean {
+  return error instanceof PostgresError && NOT_READABLE.includes(error.code);
+}
+
 /** The stored names, or `undefined` if there are none that this role may read. */
 export async function readNames(
   sql: Sql,
@@ -31,7 +35,7 @@ export async function readNames(
       from howdah.graphql_names where first_schema = ${firstSchema}`;
     return row;
   } catch (error) {
-    if (error instanceof PostgresError && NOT_READABLE.includes(error.code)) return undefined;
+    if (isUnreadable(error)) return undefined;
     throw error;
   }
 }

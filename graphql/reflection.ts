@@ -5,9 +5,9 @@ import { waitAtMost } from "../foundation/wait_at_most.ts";
 import type { Sql } from "../postgres/mod.ts";
 import type { Catalog, RowCounts } from "./catalog/model.ts";
 import { readCatalog, readStatus } from "./catalog/read.ts";
-import { Compiler } from "./compiler.ts";
+import { Compiler, type FunctionCompiler } from "./compiler.ts";
 import type { NameStore } from "./name_store.ts";
-import type { BuiltSchema } from "./schema/build_schema.ts";
+import type { BuiltSchema, Extension } from "./schema/build_schema.ts";
 import { describeLeftOut } from "./schema/left_out.ts";
 import type { Holders } from "./schema/name_history.ts";
 import { buildCautiousSchema, buildStableSchema } from "./schema/stable_schema.ts";
@@ -19,15 +19,24 @@ const MAX_WAIT_MS = 10_000;
 /** How often to build the schema again because another replica stored its names first. */
 const MAX_RACES = 10;
 
+/** Gives what the functions add to the schema, and what compiles their fields. */
+export type LoadFunctions = () => Promise<{ extend: Extension; compiler: FunctionCompiler }>;
+
 /** Keeps a compiler for the database as it is now. A request finishes on the one it began with. */
 export class Reflection implements Disposable {
   /** `undefined` until the database has been reached once. */
   compiler: Compiler | undefined;
   counts: RowCounts = {};
+  /** Set while the schema catches up with a change of the functions. It never rejects. */
+  following: Promise<void> | undefined;
 
+  #functions: LoadFunctions | undefined;
   #fingerprint: string | undefined;
   /** What the compiler was made from, and what has been logged about it. */
-  #built: Omit<BuiltSchema, "schema"> & { version: string; holders?: Holders } | undefined;
+  #built:
+    | Omit<BuiltSchema, "schema">
+      & { version: string; holders?: Holders; functions: LoadFunctions | undefined }
+    | undefined;
   #running: Promise<void> | undefined;
   #lastFailure: string | undefined;
   #closed = false;
@@ -43,6 +52,28 @@ export class Reflection implements Disposable {
   ) {
     const interval = settings.GRAPHQL_SCHEMA_POLL_MS;
     if (interval > 0) this.#timer = setInterval(() => this.check().catch(() => {}), interval);
+  }
+
+  /** What is wrong with each field of a function that is left out. */
+  get dropped(): readonly string[] {
+    return this.#built?.dropped ?? [];
+  }
+
+  /** Serves the fields of these functions from now on. */
+  follow(functions: LoadFunctions | undefined): void {
+    this.#functions = functions;
+    if (this.#closed || (this.compiler === undefined && this.#running === undefined)) return;
+    const following = waitAtMost(MAX_WAIT_MS, this.#checkAnew().catch(() => {})).then(() => {
+      if (this.following === following) this.following = undefined;
+    });
+    this.following = following;
+  }
+
+  /** Gives what builds a schema for the catalog as it is now, and neither serves nor stores it. */
+  async trialBuilder(): Promise<(extend: Extension) => BuiltSchema> {
+    await this.#checkAnew();
+    const [{ catalog }, holders] = [this.compiler!, this.names.holders ?? {}];
+    return (extend) => buildStableSchema(catalog, this.settings, holders, extend);
   }
 
   /** Reloads if the catalog has changed. A failure is logged and thrown, and the old schema stays. */
@@ -80,10 +111,20 @@ export class Reflection implements Disposable {
     return replaced() ? this.compiler : undefined;
   }
 
+  /** A check that is under way may have begun before the change. */
+  async #checkAnew(): Promise<void> {
+    await this.#running?.catch(() => {});
+    await this.check();
+  }
+
+  #isCurrent(fingerprint: string): boolean {
+    return fingerprint === this.#fingerprint && this.#functions === this.#built?.functions;
+  }
+
   async #load(): Promise<void> {
     const { fingerprint, rowCounts } = await readStatus(this.sql);
     this.counts = rowCounts;
-    if (fingerprint === this.#fingerprint && !this.names.behind) return;
+    if (this.#isCurrent(fingerprint) && !this.names.behind) return;
     for (let races = 0; !await this.#build(fingerprint); races++) {
       if (races === MAX_RACES) throw new Error("Other replicas keep changing the stored names");
     }
@@ -95,23 +136,24 @@ export class Reflection implements Disposable {
     const { names, settings } = this;
     // First, so that the catalog is never older than the one that the names were given for.
     await names.load();
-    if (names.behind && fingerprint === this.#fingerprint) return true;
+    if (names.behind && this.#isCurrent(fingerprint)) return true;
     const text = await readCatalog(this.sql, settings);
     const version = hash("sha256", text);
-    const earlier = names.holders;
+    const [earlier, functions, last] = [names.holders, this.#functions, this.#built];
     // TRUNCATE, GRANT and changes in other schemas move the fingerprint and leave the API as it is.
-    if (version === this.#built?.version && earlier === this.#built.holders) {
+    if (version === last?.version && earlier === last.holders && functions === last.functions) {
       return earlier === undefined || await names.save(earlier);
     }
     const catalog: Catalog = JSON.parse(text);
+    const added = await functions?.();
     const built: BuiltSchema & { holders?: Holders } = earlier
-      ? buildStableSchema(catalog, settings, earlier)
-      : buildCautiousSchema(catalog, settings);
+      ? buildStableSchema(catalog, settings, earlier, added?.extend)
+      : buildCautiousSchema(catalog, settings, added?.extend);
     if (built.holders && !await names.save(built.holders)) return false;
-    this.compiler = new Compiler(built.schema, catalog, version, settings);
+    this.compiler = new Compiler(built.schema, catalog, version, settings, added?.compiler);
     this.onCatalog(catalog);
     this.#report(built);
-    this.#built = { ...built, version };
+    this.#built = { ...built, version, functions };
     this.log.info("The GraphQL schema is loaded.", { tables: catalog.tables.length });
     return true;
   }

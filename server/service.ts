@@ -15,6 +15,7 @@ import { checkDatabaseFields, startRuntime } from "../runtime/mod.ts";
 import { createAccess } from "./access.ts";
 import { createApp } from "./app.ts";
 import { startDoctor } from "./doctor/mod.ts";
+import { connectGraphql, functionHost } from "./function_fields.ts";
 import { registerServerMetrics, type RequestObserver } from "./metrics.ts";
 import { explainMissingDatabase } from "./no_database.ts";
 import { createOperations } from "./operations.ts";
@@ -82,6 +83,7 @@ export async function startService(
     await startRuntime({ settings, runtimeSecret, identify, pool, state, log, metrics }),
   );
   runtime.addParticipant(checkDatabaseFields(database));
+  connectGraphql(runtime, graphqlStarted.promise);
   const hooks = mount(startHooks({ runtime, state, log, metrics }));
   const projectId = settings.PROJECT_ID;
   const onEvent = hooks.fire;
@@ -89,7 +91,16 @@ export async function startService(
   mount(await startBackups({ settings: given, database, projectId, state, onEvent, log, metrics }));
   const { isAdmin } = access;
   const graphql = database &&
-    await startGraphql({ settings, database, state, isAdmin, identify, log, metrics });
+    await startGraphql({
+      settings,
+      database,
+      state,
+      isAdmin,
+      identify,
+      log,
+      metrics,
+      functions: functionHost(runtime, pool!),
+    });
   graphqlStarted.resolve(graphql);
   mount(graphql ?? explainMissingDatabase());
   const data = mount(createData(

@@ -1,5 +1,7 @@
 import {
+  type GraphQLArgument,
   type GraphQLEnumType,
+  type GraphQLInputField,
   type GraphQLInputObjectType,
   type GraphQLInputType,
   GraphQLList,
@@ -7,6 +9,7 @@ import {
   type GraphQLScalarType,
   isEnumType,
   isInputObjectType,
+  isRequiredInputField,
 } from "graphql";
 import { ApiError, quoted } from "../errors.ts";
 import { coerceScalar, scalarOf } from "../types/scalar.ts";
@@ -46,6 +49,17 @@ export function coerce(raw: Raw, type: GraphQLInputType, variable?: VariableLook
   return isEnumType(type) ? coerceEnum(raw, type) : coerceLeaf(raw, type);
 }
 
+/** An argument or an input's field. One that has a default may be given an omitted variable. */
+export function coerceMember(
+  raw: Raw,
+  member: GraphQLArgument | GraphQLInputField,
+  variable?: VariableLookup,
+): Input {
+  const defaulted = member.default !== undefined && raw instanceof VariableReference &&
+    variable?.(raw.name) === OMITTED;
+  return defaulted ? OMITTED : coerce(raw, member.type, variable);
+}
+
 function coerceLeaf(raw: Raw, type: GraphQLScalarType): Input {
   const scalar = scalarOf(type);
   if (scalar.kind !== "json" || !hasVariables(raw)) return coerceScalar(scalar, raw);
@@ -78,7 +92,7 @@ function coerceObject(raw: Raw, type: GraphQLInputObjectType, variable?: Variabl
       const names = Object.keys(fields).slice(0, 40).join(", ");
       throw invalid(`Field ${quoted(name)} is not defined by type '${type}'. It has ${names}.`);
     }
-    object.set(name, coerce(raw[name]!, field.type, variable));
+    object.set(name, coerceMember(raw[name]!, field, variable));
   }
   for (const name of requiredFields(type)) {
     if (!object.has(name)) {
@@ -95,7 +109,7 @@ function requiredFields(type: GraphQLInputObjectType): readonly string[] {
   let names = REQUIRED.get(type);
   if (names === undefined) {
     const fields = Object.values(type.getFields());
-    names = fields.filter((field) => field.type instanceof GraphQLNonNull).map(({ name }) => name);
+    names = fields.filter(isRequiredInputField).map(({ name }) => name);
     REQUIRED.set(type, names);
   }
   return names;

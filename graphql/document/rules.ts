@@ -50,11 +50,13 @@ export function VariablePlacesRule(context: ValidationContext): ASTVisitor {
       const definitions = new Map(
         operation.variableDefinitions?.map((node) => [node.variable.name.value, node]),
       );
-      for (const { node, type: place } of context.getRecursiveVariableUsages(operation)) {
+      for (const usage of context.getRecursiveVariableUsages(operation)) {
+        const { node, type: place } = usage;
         const definition = definitions.get(node.name.value);
         const type = definition && typeFromAST(context.getSchema(), definition.type);
         if (!place || !isInputType(type)) continue;
-        const defaulted = definition?.defaultValue && definition.defaultValue.kind !== Kind.NULL;
+        const defaulted = usage.defaultValue !== undefined ||
+          (definition?.defaultValue && definition.defaultValue.kind !== Kind.NULL);
         if (fits(type, defaulted ? getNullableType(place) : place, new Set())) continue;
         const message = `Variable '$${node.name.value}' of type '${type}' is used where type ` +
           `'${place}' is expected.`;

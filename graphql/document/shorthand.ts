@@ -2,12 +2,14 @@ import {
   type DocumentNode,
   type FieldNode,
   getNamedType,
+  type GraphQLCompositeType,
   type GraphQLInterfaceType,
   type GraphQLNamedType,
   type GraphQLObjectType,
   type GraphQLSchema,
-  isInterfaceType,
+  isCompositeType,
   isObjectType,
+  isUnionType,
   Kind,
   type NameNode,
   type SelectionNode,
@@ -27,17 +29,18 @@ export function expandShorthand(document: DocumentNode, schema: GraphQLSchema): 
   const fragments = fragmentsOf(document);
 
   const expandSet = (set: SelectionSetNode, type?: GraphQLNamedType | null): SelectionSetNode =>
-    isObjectType(type) || isInterfaceType(type)
+    isCompositeType(type)
       ? { ...set, selections: set.selections.map((selection) => expand(selection, type)) }
       : set;
 
-  const expand = (selection: SelectionNode, parent: Parent): SelectionNode => {
+  const expand = (selection: SelectionNode, parent: GraphQLCompositeType): SelectionNode => {
     if (selection.kind === Kind.FRAGMENT_SPREAD) return selection;
     if (selection.kind === Kind.INLINE_FRAGMENT) {
       const condition = selection.typeCondition?.name.value;
       const type = condition === undefined ? parent : schema.getType(condition);
       return { ...selection, selectionSet: expandSet(selection.selectionSet, type) };
     }
+    if (isUnionType(parent)) return selection;
     const node = asConnection(selection, parent, fragments);
     const type = getNamedType(parent.getFields()[node.name.value]?.type);
     const selectionSet = node.selectionSet ? expandSet(node.selectionSet, type) : attributes(type);

@@ -1,5 +1,11 @@
 import { PostgresError } from "postgres";
-import { isUnavailable } from "../../postgres/mod.ts";
+import { HowdahError, messageOf } from "../../foundation/error.ts";
+import {
+  type ConnectionParameters,
+  explainConnectionError,
+  isMisconfigured,
+  isUnavailable,
+} from "../../postgres/mod.ts";
 import type { Catalog } from "../catalog/model.ts";
 import type { Job } from "../compiler.ts";
 import { ApiError, type ApiErrorOptions, quoted } from "../errors.ts";
@@ -59,6 +65,15 @@ const BAD_VALUE_ROUTINES =
 
 export function databaseUnavailable(message = "The database is unavailable."): ApiError {
   return new ApiError("DATABASE_UNAVAILABLE", message, { status: 503 });
+}
+
+export function explainCatalogError(error: unknown, parameters: ConnectionParameters): HowdahError {
+  const { severity } = error as { severity?: string };
+  if (isUnavailable(error) || (isMisconfigured(error) && severity !== "ERROR")) {
+    return explainConnectionError(error, parameters);
+  }
+  const message = `The database's catalog could not be read: ${messageOf(error)}.`;
+  return new HowdahError("CATALOG_UNREADABLE", message, { status: 503, cause: error });
 }
 
 /** The error for a client, or `error` itself if it is not fit to show. */
@@ -168,7 +183,7 @@ function explainWholeRow(error: PostgresError, { job, role }: Circumstances): st
     "some of its columns.";
 }
 
-function explainRefusal(refusal: Refusal, settings: GraphqlSettings): Failure | undefined {
+export function explainRefusal(refusal: Refusal, settings: GraphqlSettings): Failure | undefined {
   switch (refusal) {
     case "not_found":
       return ["NOT_FOUND", "No record found with the specified primary key"];

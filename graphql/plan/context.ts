@@ -4,12 +4,13 @@ import {
   type GraphQLField,
   type GraphQLObjectType,
   type GraphQLSchema,
+  isAbstractType,
   Kind,
   type SelectionNode,
   type SelectionSetNode,
   visit,
 } from "graphql";
-import { coerce } from "../document/coerce.ts";
+import { coerceMember } from "../document/coerce.ts";
 import { collectFields, type Fragments, typeConditionOf } from "../document/fragments.ts";
 import { tooDeep } from "../document/limits.ts";
 import { badInput, tooComplex } from "../errors.ts";
@@ -26,7 +27,7 @@ export interface Planning {
   readonly variables: ReadonlyMap<string, Input>;
   /** The role that will run the statements. */
   readonly role: string;
-  readonly used: { conditions: number; lists: number; steps: number };
+  readonly used: { conditions: number; lists: number; steps: number; mutations: number };
 }
 
 /** How many times the complexity limit the conditions of one operation may number. */
@@ -91,8 +92,8 @@ export function planChildren<T>(
 export function argumentsOf({ field, nodes }: Selected, planning: Planning): InputObject {
   const variable = (name: string): Input => planning.variables.get(name)!;
   return new Map((nodes[0]!.arguments ?? []).map(({ name: { value: name }, value }) => {
-    const { type } = field.args.find((argument) => argument.name === name)!;
-    return [name, coerce(rawFromLiteral(value), type, variable)];
+    const argument = field.args.find((argument) => argument.name === name)!;
+    return [name, coerceMember(rawFromLiteral(value), argument, variable)];
   }));
 }
 
@@ -113,7 +114,9 @@ export function omittedVariable(
 
 function appliesTo(type: GraphQLObjectType, selection: SelectionNode, planning: Planning): boolean {
   const condition = typeConditionOf(selection, planning.fragments) ?? type.name;
-  return condition === type.name || type.getInterfaces().some(({ name }) => name === condition);
+  if (condition === type.name) return true;
+  const wider = planning.schema.getType(condition);
+  return isAbstractType(wider) && planning.schema.isSubType(wider, type);
 }
 
 function isIncluded(selection: SelectionNode, { variables }: Planning): boolean {

@@ -14,6 +14,9 @@ import { placeRoutine } from "./routines.ts";
 import { listedTables } from "./table_patterns.ts";
 import { warnOfMalformedTags } from "./tags.ts";
 
+/** The scopes that span the whole schema. */
+export type SchemaNames = Readonly<Record<"types" | "Query" | "Mutation", Namespace>>;
+
 /**
  * Decides what is served and under which names. Where two things want one name, tables choose
  * first, then types, names derived from tables, functions, the deprecated spellings, and last
@@ -25,7 +28,7 @@ export function buildModel(
   history: NameHistory,
   warn: Warn,
   leaveOut: LeaveOut,
-): Model & Pick<Modelling, "typeNames"> {
+): Model & { readonly names: SchemaNames } {
   for (const name of catalog.session.immutableClaimReaders) {
     warn(
       `The function ${name} reads the caller's claims or request but is IMMUTABLE, so a kept plan could ` +
@@ -92,7 +95,8 @@ export function buildModel(
     }
   }
   const extras = nameExtras(entities, { query: query.names, mutation: mutation.names }, modelling);
-  return { query: query.fields, mutation: mutation.fields, entities, extras, typeNames };
+  const names = { types: typeNames, Query: query.names, Mutation: mutation.names };
+  return { query: query.fields, mutation: mutation.fields, entities, extras, names };
 }
 
 function createTables(catalog: Catalog, queryNames: Namespace, modelling: Modelling): Entity[] {

@@ -66,7 +66,7 @@ export function addTypes(schema: GraphQLSchema, types: Iterable<GraphQLNamedType
   for (const type of types) typeMap[type.name] = type;
 }
 
-/** Gives the schema its only interface. */
+/** Gives the database's part of the schema its only interface. */
 export function addInterface(
   schema: GraphQLSchema,
   type: GraphQLInterfaceType,

@@ -61,6 +61,17 @@ export class Namespace {
     return true;
   }
 
+  /** Whether something in this build has the name. */
+  isTaken(name: string): boolean {
+    return this.#taken.has(name);
+  }
+
+  /** Takes a name that is not taken, whoever had it in earlier builds. For one that is spelled out. */
+  takeOver(name: string, holder: string): void {
+    this.#taken.add(name);
+    this.#scope.record(name, holder);
+  }
+
   /**
    * Takes the candidate that it had before, or the first free one, or else the last with a suffix:
    * `_` after a reserved word, and otherwise a hash of `owner`, which is how warnings refer to it.

@@ -13,6 +13,11 @@ import { fieldMap, listOfRequired, nonNull, type ValueTypes } from "./value_type
 export type FieldConfig = GraphQLFieldConfig<unknown, unknown>;
 type Entry = readonly [string, FieldConfig];
 
+/** The entity whose rows have this type, if it is a row's. */
+export function entityOf(type: GraphQLObjectType): Entity | undefined {
+  return type.extensions.entity as Entity | undefined;
+}
+
 /** The object types of entities: the row, its Connection and its Aggregate. */
 export class OutputTypes {
   readonly #pageInfo = new GraphQLObjectType({
@@ -36,7 +41,7 @@ export class OutputTypes {
     return this.values.once(
       entity,
       "row",
-      () => new GraphQLObjectType({ name, description, fields }),
+      () => new GraphQLObjectType({ name, description, fields, extensions: { entity } }),
     );
   }
 

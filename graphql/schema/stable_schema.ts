@@ -1,6 +1,6 @@
 import type { Catalog } from "../catalog/model.ts";
 import type { GraphqlSettings } from "../settings.ts";
-import { buildSchema, type BuiltSchema } from "./build_schema.ts";
+import { buildSchema, type BuiltSchema, type Extension } from "./build_schema.ts";
 import { type Holders, mergeHolders, NameHistory } from "./name_history.ts";
 
 /** A table that takes over a name may let one of its columns do so, and so on. */
@@ -11,10 +11,11 @@ export function buildStableSchema(
   catalog: Catalog,
   settings: GraphqlSettings,
   earlier: Holders,
+  extend?: Extension,
 ): BuiltSchema & { holders: Holders } {
   for (let builds = 1;; builds++) {
     const history = new NameHistory(earlier);
-    const built = buildSchema(catalog, settings, history);
+    const built = buildSchema(catalog, settings, history, extend);
     // Only a whole build shows whether the holder of a name that a tag asks for still claims it.
     const transferred = history.withTransfers();
     if (transferred === undefined || builds === MAX_BUILDS) {
@@ -25,12 +26,16 @@ export function buildStableSchema(
 }
 
 /** A schema for a time when the earlier names cannot be read: what two things want, neither gets. */
-export function buildCautiousSchema(catalog: Catalog, settings: GraphqlSettings): BuiltSchema {
+export function buildCautiousSchema(
+  catalog: Catalog,
+  settings: GraphqlSettings,
+  extend?: Extension,
+): BuiltSchema {
   const history = new NameHistory({});
-  const built = buildSchema(catalog, settings, history);
+  const built = buildSchema(catalog, settings, history, extend);
   if (history.contested.length === 0) return built;
   const withheld = history.contested
     .map(([scope, name]): Holders => ({ [scope]: { [name]: "something that is not known now" } }))
     .reduce(mergeHolders);
-  return buildSchema(catalog, settings, new NameHistory(withheld));
+  return buildSchema(catalog, settings, new NameHistory(withheld), extend);
 }

@@ -78,7 +78,7 @@ export function writeStatements(
   return { statements, template: [...template, "}"] };
 }
 
-function statement(part: Part): Statement {
+export function statement(part: Part): Statement {
   const { text, parameters } = render(part.sql);
   if (parameters.length > MAX_PARAMETERS) {
     throw tooComplex(`The operation needs more than ${MAX_PARAMETERS} values in one statement.`);

@@ -40,6 +40,11 @@ export function createExplainHandler(
         request: { method: "POST", path: "/graphql", headers: raw.headers },
       };
       const job = await engine.compile(checkRequest(payload, caller, trusted), caller);
+      if (job.callFunctions) {
+        throw badRequest(
+          "A function's field cannot be explained: its statements come from its code.",
+        );
+      }
       const { statements, failure } = await database
         .explain(job, caller, options.analyze ?? true, () => raw.signal.aborted);
       return failure ? refuse(failure, { statements }) : Response.json({ statements });

@@ -63,7 +63,7 @@ export function createHandler(parts: HttpParts): (c: Context<HttpEnv>) => Promis
       if (isWrite(job) && raw.method === "GET") {
         throw notAllowed("A mutation needs POST.", "POST", headers);
       }
-      const data = await engine.run(job, caller, () => raw.signal.aborted);
+      const data = await engine.run(job, caller, () => raw.signal.aborted, c.get("requestId"));
       return new Response(`{"data":${data}}`, { headers });
     } catch (error) {
       const errors = engine.report(error, c.get("requestId"));
@@ -109,7 +109,7 @@ async function runBatch(
     try {
       checkRoom();
       const job = await compile(payload, caller, parts);
-      const data = await engine.run(job, caller, abandoned);
+      const data = await engine.run(job, caller, abandoned, c.get("requestId"));
       room -= Buffer.byteLength(data);
       // A write that has been committed must not be reported as failed.
       if (!isWrite(job)) checkRoom();

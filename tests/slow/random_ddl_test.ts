@@ -72,7 +72,10 @@ async function start({ parameters }) {
     GRAPHQL_RATE_LIMIT: "0",
   });
   const options = { settings, database: parameters, state, log, metrics: new Registry() };
-  const graphql = await startGraphql(options);
+  const graphql = await startGraphql({
+    ...options,
+    functions: { watch: () => new DisposableStack() },
+  });
   const app = new Hono().use((c, next) => (c.set("admin", true), next())).route(
     "/",
     graphql.routes,
