@@ -7,6 +7,10 @@ interface Triggers {
   readonly projectId: string | null;
   readonly schedule: string | null;
   readonly public: boolean;
+  /** An older service has none of these. */
+  readonly roles?: string[];
+  readonly graphql?: string | null;
+  readonly on?: { table: string }[];
 }
 
 type Script = Triggers & { id: string; version: number; invocations: number; lastInvoked?: string };
@@ -54,9 +58,16 @@ function describeVersions({ versions }: { versions: Version[] }): string {
   );
 }
 
-function triggersOf({ hookType, projectId, schedule, public: isPublic }: Triggers): string {
+function triggersOf(triggers: Triggers): string {
+  const { hookType, projectId, schedule, roles = [], graphql, on = [] } = triggers;
   const hooks = hookType.map((event) => projectId === null ? event : `${event} of ${projectId}`);
-  const others = [schedule !== null && `cron "${schedule}"`, isPublic && "public"];
+  const others = [
+    schedule !== null && `cron "${schedule}"`,
+    ...new Set(on.map(({ table }) => `rows of ${table}`)),
+    graphql && "graphql",
+    ...roles.map((role) => `role ${role}`),
+    triggers.public && "public",
+  ];
   return [...hooks, ...others].filter(Boolean).join(", ") || "-";
 }
 

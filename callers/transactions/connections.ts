@@ -44,8 +44,7 @@ export class Connections {
   readonly slots: Slots;
   /** A longer row closes its connection. */
   readonly rowLimits = new InFlight<RowLimit>();
-  #driver: { readonly sql: Sql; readonly startup: string } | undefined;
-  #context: SessionContext | undefined;
+  #driver: { readonly sql: Sql; readonly context: SessionContext } | undefined;
   #remembered = 0;
   #isClosed = false;
 
@@ -102,8 +101,8 @@ export class Connections {
   #driverFor(context: SessionContext): Sql {
     if (this.#isClosed) throw Object.assign(new Error("closed"), { code: "CONNECTION_ENDED" });
     const old = this.#driver;
-    const startup = context === this.#context ? old!.startup : JSON.stringify(context.startup);
-    if (startup !== old?.startup || this.#remembered > MAX_REMEMBERED) {
+    // A prepared statement keeps the types of its parameters, whatever has become of the columns.
+    if (context !== old?.context || this.#remembered > MAX_REMEMBERED) {
       // A connection that has just been asked of it is given on a later tick.
       if (old) setTimeout(() => old.sql.end().catch(() => {}), 0);
       const { database, size, pooler } = this.options;
@@ -116,10 +115,9 @@ export class Connections {
         connection: context.startup,
         ...database.connect_timeout === undefined && { connect_timeout: 3 },
       });
-      this.#driver = { sql, startup };
+      this.#driver = { sql, context };
       this.#remembered = 0;
     }
-    this.#context = context;
     return this.#driver!.sql;
   }
 }

@@ -40,5 +40,8 @@ export function queryOf(sql: ReservedSql, { text, values }: Statement, prepare: 
 /** Whether a kept plan may have failed only because a column or its type has changed since. */
 export function mayBeStale(error: unknown): boolean {
   if (!(error instanceof PostgresError)) return false;
-  return error.routine === "RevalidateCachedQuery" || /^(22|26|42(?!501))/.test(error.code);
+  if (error.routine === "RevalidateCachedQuery") return true;
+  // An error inside a function says where it was, and one in reading a value names the parameter.
+  const { code, where } = error;
+  return where ? /^22/.test(code) && /^[^\n]*\$\d/.test(where) : /^(26|42(?!501))/.test(code);
 }

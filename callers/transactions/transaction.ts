@@ -11,6 +11,10 @@ import { kindOf } from "./statement_kind.ts";
 /** PostgreSQL ignores a cancel that arrives between two statements, so it is sent again. */
 const CANCEL_AGAIN_MS = 250;
 
+const BEGIN = [{ text: "begin", prepare: true }];
+/** Until its first query, a transaction can still be set to write. */
+const BEGIN_READ_ONLY = ["begin read only", "select"].map((text) => ({ text, prepare: true }));
+
 export interface TransactionOptions {
   readonly readOnly?: boolean;
   /** Run as the connection's role after each BEGIN, in the round trip of the first statement. */
@@ -197,7 +201,7 @@ export class Transaction implements AsyncDisposable {
     this.#session = new Session(this.connections, lease, this.#watch);
     this.#rawActor = undefined;
     const { readOnly, atBegin = [] } = this.options;
-    return [{ text: readOnly ? "begin read only" : "begin", prepare: true }, ...atBegin];
+    return [...readOnly ? BEGIN_READ_ONLY : BEGIN, ...atBegin];
   }
 
   async #run(
@@ -240,7 +244,7 @@ export class Transaction implements AsyncDisposable {
     const session = this.#session!;
     session.expect(statement.text);
     this.#rawActor = actor;
-    if (kind === "mode" && isFirst) {
+    if (kind === "mode" && isFirst && !this.options.readOnly) {
       const [begin, ...rest] = opening;
       const queries = [begin!, statement, ...rest].map((each) => session.query(each));
       return (await session.send([], undefined, queries))[1]!;
