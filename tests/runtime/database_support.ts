@@ -55,7 +55,6 @@ export async function startBackend({ pooler = false, env = () => ({}), setup = (
     ...service,
     roles,
     sql,
-    settings,
     backends,
     /** The headers of a caller with a token. */
     as: async (sub, role = member, claims = {}) => ({

@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
+import { CallScope } from "../../runtime/database/call_scope.ts";
+import { Operations } from "../../runtime/database/operations.ts";
 import { Instance } from "../../runtime/supervisor/instance.ts";
 import { Link } from "../../runtime/supervisor/link.ts";
 import { BodyReceiver, BodySender, WINDOW_BYTES } from "../../runtime/sandbox/body_flow.ts";
 import { FrameReader, FrameWriter, Kind } from "../../runtime/sandbox/protocol.ts";
+import { waitFor } from "../support/mod.ts";
 
 Deno.test("frames survive being cut anywhere", () => {
   const frame = fc.record({
@@ -39,11 +42,12 @@ Deno.test("frames survive being cut anywhere", () => {
 /** An instance whose host is the test, and which has been sent its code. */
 async function loading(timeoutMs) {
   let events;
-  const host = { stopped: false, lines: [] };
+  const host = { stopped: false, lines: [], frames: [] };
+  const reader = new FrameReader(Infinity);
   const link = new Link((_, given) => {
     events = given;
     return {
-      send: () => host.taken,
+      send: (bytes) => (host.frames.push(...reader.push(bytes)), host.taken),
       started() {},
       stop: () => Promise.resolve(host.stopped = true),
     };
@@ -203,4 +207,64 @@ Deno.test("a body arrives whole through any chunks and reads, within the window"
     }),
     { seed: 1, numRuns: 100 },
   );
+});
+
+Deno.test("a request reaches the database only for a call in flight that was given it", async () => {
+  const { host, instance, loaded } = await loading(30_000);
+  host.say(Kind.result, 1);
+  await loaded;
+  using _ = { [Symbol.dispose]: () => instance.stop(new Error("over")) };
+  const ran = [];
+  const transaction = () => ({
+    raw: (actor, { text }) => Promise.resolve((ran.push(`${actor.role}: ${text}`), [])),
+    commit: () => Promise.resolve(),
+    close: () => Promise.resolve(),
+  });
+  const options = {
+    runAs: null,
+    timeoutMs: 30_000,
+    pool: { transaction },
+    operations: new Operations(),
+  };
+  const call = (role) => {
+    const call = { head: { requestId: "r" }, body: new Uint8Array(), identity: { role } };
+    const reply = instance.call(call, role && new CallScope(call, options));
+    reply.catch(() => {});
+    return reply;
+  };
+  const ask = async (id, head, body = '["select", []]') => {
+    host.frames.length = 0;
+    host.say(Kind.request, id, head, body);
+    const answer = await waitFor(
+      () => host.frames.find(({ kind }) => kind > Kind.request),
+      "an answer",
+    );
+    return JSON.parse(new TextDecoder().decode(answer.body)).code;
+  };
+  call(undefined);
+  const ended = call("ended");
+  call("ann");
+  host.say(Kind.result, 3);
+  await ended;
+  for (const id of [0, 1, 2, 3, 5]) {
+    host.say(Kind.hold, id);
+    for (const stage of ["handler", "background"]) {
+      assert.equal(await ask(id, `1 ${stage} sql`), "CALL_ENDED");
+    }
+  }
+  assert.equal(await ask(4, "1 background sql"), "CALL_ENDED");
+  for (
+    const body of [
+      "",
+      "null",
+      '["select"]',
+      '["select", [1]]',
+      '["select", [{"text": "", "oid": 26}]]',
+    ]
+  ) {
+    assert.equal(await ask(4, "1 handler sql", body), "INVALID_REQUEST");
+  }
+  assert.equal(await ask(4, "1 handler constructor"), "NOT_AVAILABLE");
+  assert.equal(await ask(4, "1 handler sql"), undefined);
+  assert.deepEqual(ran, ["ann: select"]);
 });

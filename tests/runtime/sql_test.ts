@@ -1,6 +1,6 @@
 // deno-lint-ignore-file require-await
 import assert from "node:assert/strict";
-import { runCommand, waitFor } from "../support/mod.ts";
+import { runCommand, tempDirectory, waitFor } from "../support/mod.ts";
 import { bodyOf, RUNNER, RUNTIME_SECRET, testOnBackends } from "./database_support.ts";
 import { assertFails, FORMS, startGate } from "./support.ts";
 
@@ -333,6 +333,11 @@ test.once("a migration fails no call whose statement was prepared", async ({ run
   await many();
   await sql`alter table shapes add b text default 'b'`;
   assert.deepEqual(await many(), Array(12).fill([{ a: 1, b: "b" }]));
+  const find = (a) =>
+    run(`({ sql }) => sql\`select b from shapes where a = \${${a}}\``).then(bodyOf);
+  await Promise.all(Array(12).fill(1).map(find));
+  await sql`alter table shapes alter a type bigint using 1e12`;
+  assert.deepEqual(await find(1e12), [{ b: "b" }]);
 });
 
 test("a timeout, a crash and a hang-up cancel the running statement and roll back", async (backend) => {
@@ -465,10 +470,8 @@ test.once("a deploy and doctor name a role that is unknown or not granted", asyn
 
   const { warnings } = await deploy("roles", RUNNER, { database: true, roles: [outsider] });
   assert.match(warnings[0], /may not switch/);
-  const finding = async () => {
-    const { stdout } = await runCommand(["doctor", "--json"], { env: backend.settings });
-    return JSON.parse(stdout).findings.find(({ check }) => check === "function roles");
-  };
+  const finding = async () =>
+    (await get("/doctor")).findings.find(({ check }) => check === "function roles");
   const { status, fix } = await finding();
   assert.equal(status, "failure");
   assert.ok(fix.startsWith(`grant ${outsider} to ${owner}`));
@@ -476,4 +479,50 @@ test.once("a deploy and doctor name a role that is unknown or not granted", asyn
   assert.equal((await finding()).status, "ok");
   await sql.unsafe(`revoke ${outsider} from ${owner}`);
   assert.deepEqual((await get("/scripts/roles")).roles, [outsider]);
+});
+
+test.once("deploy sends the database's flags, and look-alike fields are only listed", async (backend) => {
+  const { deploy, tryDeploy, get, roles: { member, clerk } } = backend;
+  await using folder = await tempDirectory();
+  const sdl = "extend type Query { flagged: Int }\n";
+  await Deno.writeTextFile(`${folder.path}/flags.js`, "const handler = () => 1;");
+  await Deno.writeTextFile(`${folder.path}/flags.graphql`, `\uFEFF${sdl.replace("\n", "\r\n")}`);
+  const flags = `--role ${member} --database --run-as ${clerk} --graphql flags.graphql ` +
+    "--on shapes:update,insert:a --retries 0 --concurrency 2 --ordered --catch-up";
+  const env = { HOWDAH_URL: backend.url, RUNTIME_SECRET };
+  const { code, stderr } = await runCommand(["deploy", "flags.js", ...flags.split(" ")], {
+    env,
+    cwd: folder.path,
+  });
+  assert.equal(code, 0, stderr);
+  const expected = {
+    roles: [member],
+    database: true,
+    runAs: clerk,
+    graphql: sdl,
+    on: [{ table: "shapes", operations: ["insert", "update"], columns: ["a"] }],
+    retries: 0,
+    concurrency: 2,
+    ordered: true,
+    catchUp: true,
+  };
+  assert.partialDeepStrictEqual(await get("/scripts/flags"), expected);
+  const own = { database: "shop", roles: "admin", on: ["push"], run_as: "x", role: "y", retry: 1 };
+  const answer = await deploy("flags", "const handler = () => 1;", own);
+  assert.deepEqual([answer.ignored, answer.unchanged], [Object.keys(own), true]);
+  for (
+    const [fields, cause] of [
+      [{ retries: -1 }, /^retries/],
+      [{ on: [{ table: "shapes", operations: ["truncate"] }] }, /insert, update or delete/],
+      [{ on: [{ table: "shapes", column: "a" }] }, /column/],
+      [{ roles: ["a\0"] }, /name of a database role/],
+    ]
+  ) assertFails(await tryDeploy("flags", RUNNER, fields), 400, "INVALID_REQUEST", cause);
+
+  // As an earlier release stored it.
+  await backend
+    .sql`update howdah.function_version set options = '{"public": true}' where id = 'flags'`;
+  const { versions } = await get("/scripts/flags/versions");
+  await backend.remove("flags");
+  assert.partialDeepStrictEqual(versions[0], { public: true, database: false, retries: 10 });
 });
