@@ -5,6 +5,7 @@ import { backupMemory, backupSpeed } from "./backups.ts";
 import { baseline } from "./baseline.ts";
 import { type Contest, runContest } from "./contest.ts";
 import { cycles } from "./cycles.ts";
+import { functionSql } from "./function_sql.ts";
 import { deploys, functionCalls } from "./functions.ts";
 import { insert } from "./insert.ts";
 import { literalMemory, LITERALS } from "./literals.ts";
@@ -44,6 +45,7 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "baseline": { title: "Beside an earlier commit", run: baseline },
   "live": { title: "1,000 subscribers on 10 live queries", run: live },
   "function": { title: "A warm function call", run: functionCalls },
+  "function-sql": { title: "A function that reads as its caller", run: functionSql },
   "deploy": { title: "A deploy", run: deploys },
   "streams": { title: "Memory while a function streams", run: streamMemory },
   "refusals": { title: "Refusals", run: refusals },
