@@ -22,7 +22,7 @@ const MAX_BUFFERED = 65_536;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const TRY_AGAIN_LATER = 1013;
 const HEADER_NAME = /^[\w-]+$/;
-const CREDENTIAL = /^(authorization|x-(api-key|runtime-secret|database-role))$/i;
+const CREDENTIAL = /^(authorization|x-(api-key|runtime-secret|database-(role|claims)))$/i;
 
 export interface SocketParts {
   readonly engine: Engine;

@@ -146,7 +146,9 @@ export class Shell {
         result = await result;
       }
       if (result instanceof Raised) throw result;
-      const asked = asResponse(result);
+      // A field's value may well have a `status` and a `body`.
+      const isValue = call.head.field !== undefined && !(result instanceof Response);
+      const asked = isValue ? undefined : asResponse(result);
       if (asked !== undefined) return await this.#respond(id, call, asked.response, asked.status);
       if (call.isOver) return;
       const json = encodeJson(result);
