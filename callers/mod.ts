@@ -15,7 +15,7 @@ export {
   type RoleSettings,
   transactionSettings,
 } from "./role_settings.ts";
-export { configuredRoles } from "./roles.ts";
+export { claimPath, configuredRoles } from "./roles.ts";
 export { type ResetOptions, sessionReset } from "./session_reset.ts";
 export { CALLER_SETTINGS, type CallerSettings } from "./settings.ts";
 export { CONNECTION, runningAs } from "./transactions/actors.ts";

@@ -28,13 +28,16 @@ export function roleOf(claims: object, settings: CallerSettings): string {
   );
 }
 
-/** `name` is a claim's, or a JSON pointer (RFC 6901). */
-function claimAt(claims: object, name: string): unknown {
-  const path = name.startsWith("/")
+/** The keys that lead to a claim. `name` is the claim's, or a JSON pointer (RFC 6901). */
+export function claimPath(name: string): string[] {
+  return name.startsWith("/")
     ? name.split("/").slice(1).map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~"))
     : [name];
+}
+
+function claimAt(claims: object, name: string): unknown {
   let value: unknown = claims;
-  for (const step of path) {
+  for (const step of claimPath(name)) {
     if (typeof value !== "object" || value === null || !Object.hasOwn(value, step)) return;
     value = (value as Record<string, unknown>)[step];
   }

@@ -1,10 +1,10 @@
-import { Command, CommanderError } from "commander";
+import { type Command, CommanderError } from "commander";
 import { HowdahError } from "../foundation/error.ts";
+import { createCommand } from "./command.ts";
 
 /** A command that is a client of a running service. */
 export function clientCommand(name: string, description: string): Command {
-  return new Command(`howdah ${name}`)
-    .description(description)
+  return createCommand(name, description)
     .exitOverride()
     .addHelpText(
       "afterAll",

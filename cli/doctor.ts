@@ -1,18 +1,18 @@
-import { Command } from "commander";
 import { HowdahError } from "../foundation/error.ts";
 import { failed } from "../foundation/finding.ts";
 import { type Diagnosis, examine, readServerSettings } from "../server/mod.ts";
 import { openTerminal, print, printJson } from "./backup_terminal.ts";
+import { createCommand } from "./command.ts";
 import { stopSignal } from "./stop_signal.ts";
 
 const LABELS = { ok: "ok", warning: "warning", failure: "FAILED" } as const;
 
 export async function run(args: string[]): Promise<number> {
-  const { json } = new Command("howdah doctor")
-    .description(
-      "Tries what the service will need, and says how to mend what is missing. Run it with the " +
-        "service's environment, as the service's user. The exit code is 1 if a check fails.",
-    )
+  const { json } = createCommand(
+    "doctor",
+    "Tries what the service will need, and says how to mend what is missing. Run it with the " +
+      "service's environment, as the service's user. The exit code is 1 if a check fails.",
+  )
     .option("--json", "print the findings as JSON")
     .parse(args, { from: "user" }).opts<{ json?: boolean }>();
   const diagnosis = await diagnose();

@@ -1,7 +1,7 @@
 import manifest from "../deno.json" with { type: "json" };
 import { HowdahError } from "../foundation/error.ts";
-import { escapeControls } from "../foundation/log.ts";
 import { endWithLauncher } from "./launcher.ts";
+import { printError, printHelp } from "./output.ts";
 
 interface Command {
   readonly summary: string;
@@ -10,7 +10,12 @@ interface Command {
 }
 
 const COMMANDS: Readonly<Record<string, Command>> = {
-  dev: { summary: "Serve on a local PostgreSQL with demo data", load: () => import("./dev.ts") },
+  init: { summary: "Make a project in a folder", load: () => import("./init.ts") },
+  dev: { summary: "Serve the project, or a demo, locally", load: () => import("./dev.ts") },
+  migrate: { summary: "Apply the project's migrations", load: () => import("./migrate.ts") },
+  types: { summary: "Write the project's schema and types", load: () => import("./types.ts") },
+  token: { summary: "Sign a token for trying things", load: () => import("./token.ts") },
+  push: { summary: "Migrate and deploy the project", load: () => import("./push.ts") },
   serve: { summary: "Serve the database in DATABASE_URL", load: () => import("./serve.ts") },
   doctor: { summary: "Check what the service will need", load: () => import("./doctor.ts") },
   schema: { summary: "Print the GraphQL schema as SDL", load: () => import("./schema.ts") },
@@ -43,7 +48,7 @@ Run "howdah <command> --help" for a command's options, and "howdah --version" fo
 export async function runProgram(args: string[]): Promise<number> {
   const [name, ...rest] = args[0] === "help" && args[1] ? [args[1], "--help"] : args;
   if (name === undefined || ["help", "--help", "-h"].includes(name)) {
-    console.log(USAGE);
+    printHelp(USAGE);
     return name === undefined ? 1 : 0;
   }
   if (name === "--version" || name === "-V") {
@@ -59,9 +64,7 @@ export async function runProgram(args: string[]): Promise<number> {
     }
     return await (await command.load()).run(rest);
   } catch (error) {
-    // Anything else is a fault of ours, and its stack belongs in the report.
-    if (error instanceof HowdahError) console.error("%s", escapeControls(error.message));
-    else console.error(error instanceof Error ? error.stack : error);
+    printError(error);
     return 1;
   }
 }

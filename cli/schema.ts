@@ -1,15 +1,15 @@
-import { Command } from "commander";
 import { escapeControls } from "../foundation/log.ts";
 import { invalidSetting, readSettings, secret } from "../foundation/setting.ts";
 import { describeSchema, GRAPHQL_SETTINGS } from "../graphql/mod.ts";
 import { parseConnectionString } from "../postgres/mod.ts";
+import { createCommand } from "./command.ts";
 
 export async function run(args: string[]): Promise<number> {
-  new Command("howdah schema")
-    .description(
-      "Prints the GraphQL schema of the database in DATABASE_URL as SDL. It reads the same " +
-        "GRAPHQL_* settings and STATE_DATABASE_URL as the service.",
-    )
+  createCommand(
+    "schema",
+    "Prints the GraphQL schema of the database in DATABASE_URL as SDL. It reads the same " +
+      "GRAPHQL_* settings and STATE_DATABASE_URL as the service.",
+  )
     .parse(args, { from: "user" });
   const settings = readSettings(
     { DATABASE_URL: secret(), STATE_DATABASE_URL: secret(), ...GRAPHQL_SETTINGS },

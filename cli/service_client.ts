@@ -1,7 +1,14 @@
 import { Buffer } from "node:buffer";
 import { HowdahError, messageOf } from "../foundation/error.ts";
-import { escapeControls } from "../foundation/log.ts";
-import { invalidSetting, readSettings, secret, type Setting } from "../foundation/setting.ts";
+import {
+  type Environment,
+  invalidSetting,
+  readSettings,
+  secret,
+  type Setting,
+} from "../foundation/setting.ts";
+import { developmentEnvironment, isProject } from "../project/mod.ts";
+import { warn } from "./output.ts";
 
 const serviceUrl: Setting<string> = {
   accepts: "an http:// or https:// URL without a user name",
@@ -20,6 +27,17 @@ export const CLIENT_SETTINGS = { HOWDAH_URL: serviceUrl, RUNTIME_SECRET: secret(
 
 export interface ServiceCallOptions {
   signal?: AbortSignal;
+  /** Where HOWDAH_URL and RUNTIME_SECRET are read. See `clientEnvironment` for the default. */
+  environment?: Environment;
+}
+
+/** In a project's folder and without HOWDAH_URL, the service is the one that `dev` runs there. */
+async function clientEnvironment(): Promise<Environment> {
+  const shell = Deno.env.toObject();
+  if (shell.HOWDAH_URL || shell.HOWDAH_URL_FILE || !isProject(".")) return shell;
+  const environment = await developmentEnvironment(".", shell);
+  const port = Number(environment.PORT);
+  return { ...environment, HOWDAH_URL: port > 0 ? `http://127.0.0.1:${port}` : undefined };
 }
 
 /**
@@ -56,7 +74,7 @@ export function printWarnings({ id, droppedSecrets = [], warnings = [] }: Change
   const dropped = `This deploy dropped the secrets ${droppedSecrets.join(", ")}. ` +
     `To change one and keep the others, run: howdah secrets set ${id} NAME=VALUE`;
   const all = droppedSecrets.length === 0 ? warnings : [dropped, ...warnings];
-  for (const warning of all) console.error("%s", `Warning: ${escapeControls(warning)}`);
+  for (const warning of all) warn(warning);
 }
 
 export interface ServiceAnswer {
@@ -71,9 +89,9 @@ export async function requestService(
   method: string,
   path: string,
   json: string | undefined,
-  { signal }: ServiceCallOptions = {},
+  { signal, environment }: ServiceCallOptions = {},
 ): Promise<ServiceAnswer> {
-  const settings = readSettings(CLIENT_SETTINGS, Deno.env.toObject());
+  const settings = readSettings(CLIENT_SETTINGS, environment ?? await clientEnvironment());
   const origin = settings.HOWDAH_URL;
   const headers = new Headers({ "content-type": "application/json" });
   try {

@@ -48,10 +48,14 @@ export class FunctionSource implements AsyncDisposable {
     return code;
   }
 
-  /** A file that imports only `node:` modules is deployed as it is written. */
-  async build(): Promise<Deployable> {
+  /**
+   * A file that imports only `node:` modules is deployed as it is written. With `checkSyntax` it is
+   * parsed all the same, so that a syntax error shows here and not only when the service loads it.
+   */
+  async build({ checkSyntax = false } = {}): Promise<Deployable> {
     const code = await this.readEntry();
-    if (!MAY_NEED_BUNDLING.test(code) && !/\.[jt]sx$/i.test(this.#entry)) return { code };
+    const mayNeedBundling = MAY_NEED_BUNDLING.test(code) || /\.[jt]sx$/i.test(this.#entry);
+    if (!checkSyntax && !mayNeedBundling) return { code };
     const { Bundler } = await import("./bundling/bundler.ts");
     this.#bundler ??= new Bundler();
     return await this.#bundler.bundle(this.#entry, code) ?? { code };
@@ -62,8 +66,12 @@ export class FunctionSource implements AsyncDisposable {
   }
 }
 
+export function findEntry(folder: string): string | undefined {
+  return ENTRIES.map((name) => join(folder, name)).find((path) => kindOf(path) === "file");
+}
+
 function entryOf(folder: string): string {
-  const entry = ENTRIES.map((name) => join(folder, name)).find((path) => kindOf(path) === "file");
+  const entry = findEntry(folder);
   if (entry !== undefined) return entry;
   const message = `${folder} has no index.ts or index.js: name the function's file instead.`;
   throw new HowdahError("FILE_UNREADABLE", message);

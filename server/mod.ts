@@ -1,3 +1,4 @@
+export { isLoopback } from "./addresses.ts";
 export { type Diagnosis, examine } from "./doctor/mod.ts";
 export { serve } from "./serve.ts";
 export { readServerSettings, SETTINGS } from "./settings.ts";

@@ -14,6 +14,8 @@ export interface ServeOptions {
   signal: AbortSignal;
   /** Receives the address under which this machine reaches the service. */
   onListen?: (url: string) => void;
+  /** In place of the one that LOG_LEVEL and LOG_FORMAT describe. */
+  log?: Logger;
 }
 
 const CLOSE_TIMEOUT_MS = 15_000;
@@ -21,17 +23,22 @@ const CLOSE_TIMEOUT_MS = 15_000;
 /** Runs the service until `signal` aborts. The exit code is 1 if work had to be abandoned. */
 export async function serve(environment: Environment, options: ServeOptions): Promise<number> {
   const settings = readServerSettings(environment);
-  const log = createLogger({ level: settings.LOG_LEVEL, format: settings.LOG_FORMAT });
-  addEventListener("unhandledrejection", (event) => {
+  const log = options.log ??
+    createLogger({ level: settings.LOG_LEVEL, format: settings.LOG_FORMAT });
+  // A property, so that a service that `dev` starts again replaces the earlier one's handler.
+  globalThis.onunhandledrejection = (event): void => {
     event.preventDefault();
     log.error(`Unhandled rejection: ${messageOf(event.reason)}`, { stack: event.reason?.stack });
-  });
+  };
 
   // The port is taken first, so that a second instance fails before it has touched anything.
   let handle: Handler = async (request, info) => await (await starting).app.fetch(request, info);
   const server = listen(settings.hostname, settings.PORT, (request, info) => handle(request, info));
   const starting = startService(settings, log, options.signal);
-  const service = await starting;
+  const service = await starting.catch(async (error) => {
+    await server.shutdown();
+    throw error;
+  });
   handle = service.app.fetch;
 
   const { hostname, port } = server.addr;

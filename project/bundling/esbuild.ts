@@ -9,7 +9,8 @@ export async function startEsbuild(): Promise<Esbuild> {
     const esbuild: Esbuild = import.meta.url.endsWith(".ts")
       ? await import("esbuild")
       : createRequire(import.meta.url)("esbuild");
-    await esbuild.initialize({});
+    // `initialize` may be called only once, and a project has a bundler for each function.
+    await esbuild.transform("");
     return esbuild;
   } catch (error) {
     const cause = messageOf(error).split("\n")[0]!.replace(/, run again with .*|\.$/, "");

@@ -1,0 +1,2 @@
+export { breakingChanges, compareServedSchema } from "./changes.ts";
+export { type DescribeSchema, generate, writeGenerated } from "./generate.ts";
