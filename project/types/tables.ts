@@ -63,7 +63,7 @@ const QUERY = `
   with recursive relation as (
     select c.oid, nspname, relname from pg_class c join pg_namespace n on n.oid = relnamespace
     where relkind in ('r', 'p', 'v', 'm', 'f') and not relispartition
-      and nspname !~ '^(pg_|(information_schema|howdah|howdah_project|howdah_jobs)$)'
+      and nspname !~ '^(pg_|(information_schema|howdah|howdah_project)$)'
       and not exists (
         select from pg_depend where (classid, objid, deptype) = ('pg_class'::regclass, c.oid, 'e'))
   ), used (oid) as (

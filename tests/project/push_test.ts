@@ -1,0 +1,211 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+import { formatConnectionUrl } from "../../postgres/mod.ts";
+import { createDatabase, slowUnless, startService } from "../support/mod.ts";
+import { createFolder } from "./folder.ts";
+
+let database, service, env;
+
+Deno.test.beforeAll(async () => {
+  database = await createDatabase();
+  // With no polling, only the push can make the service see a migration.
+  const shared = { DATABASE_URL: database.url, RUNTIME_SECRET: "s" };
+  service = await startService({ ...shared, GRAPHQL_SCHEMA_POLL_MS: "0" });
+  env = { ...shared, HOWDAH_URL: service.url };
+});
+
+Deno.test.afterAll(async () => {
+  await service[Symbol.asyncDispose]();
+  await database[Symbol.asyncDispose]();
+});
+
+const scripts = async () => (await service.json("GET", "/scripts")).body.scripts;
+const versions = async () => (await scripts()).map(({ id, version }) => `${id} ${version}`).sort();
+const invoke = async (id) => (await service.json("POST", `/invoke/${id}`, {})).body;
+const query = async (query) => (await service.json("POST", "/graphql", { query })).body;
+const logged = async () => (await database.sql`select n from log order by n`).map(({ n }) => n);
+
+async function clear() {
+  for (const { id } of await scripts()) await service.json("DELETE", `/delete/${id}`);
+  await database.sql.unsafe(`
+    drop schema if exists howdah_project cascade; drop table if exists log, item cascade`);
+}
+
+async function push(folder, args = [], more = {}) {
+  const { code, stdout, stderr } = await folder.run(["push", ...args], { ...env, ...more });
+  assert.equal(code, 0, stdout + stderr);
+  return stdout + stderr;
+}
+
+const SHOP = {
+  "howdah.json": {
+    functions: {
+      first: { graphql: "functions/first.graphql", secrets: ["KEY"] },
+      second: { on: [{ table: "item" }] },
+    },
+  },
+  "migrations/1_tables.sql": `create table log (n int); insert into log values (1);
+    create table item (id int primary key, name text); insert into item values (1, 'pen')`,
+  "migrations/2_index.sql": `-- no transaction
+    insert into log values (2); create index concurrently on item (name); insert into log values (3)`,
+  "functions/first.graphql": "extend type Query { firstItem: item }",
+  "functions/first.ts": 'import { one } from "./_shared.ts"; export default () => one',
+  "functions/_shared.ts": "export const one: number = 1",
+  "functions/second/index.js": "export default () => 2",
+};
+
+async function assertShopIsWhole() {
+  assert.deepEqual(await logged(), [1, 2, 3]);
+  const indexes = await database
+    .sql`select indisvalid from pg_index where indrelid = 'item'::regclass`;
+  assert.deepEqual(indexes.map((index) => index.indisvalid), [true, true]);
+  assert.deepEqual(await versions(), ["first 1", "second 1"]);
+  assert.deepEqual(await query("{ firstItem { name } }"), { data: { firstItem: { name: "pen" } } });
+}
+
+Deno.test("two pushes at once migrate and deploy once, and a dry run changes nothing", async () => {
+  await clear();
+  await using folder = await createFolder(SHOP);
+  assert.equal(
+    await push(folder, ["--dry-run"], { KEY: "k" }),
+    "Would apply migrations/1_tables.sql\nWould apply migrations/2_index.sql\n" +
+      "Would deploy first: new\nWould deploy second: new\nThis was a dry run: nothing has changed.\n",
+  );
+  assert.deepEqual(await versions(), []);
+  assert.equal(
+    (await database.sql`select from pg_namespace where nspname = 'howdah_project'`).length,
+    0,
+  );
+
+  const outputs = await Promise.all([1, 2].map(() => push(folder, [], { KEY: "k" })));
+  assert.equal(outputs.filter((output) => output.endsWith("Nothing has changed.\n")).length, 1);
+  await assertShopIsWhole();
+  assert.match(
+    await push(folder, ["--dry-run"]),
+    /^Unchanged first\nUnchanged second\nNothing would/,
+  );
+});
+
+Deno.test("what cannot be built, or lacks a secret, changes nothing", async () => {
+  await clear();
+  await using folder = await createFolder({ ...SHOP, ".env": "KEY=for development" });
+  const refused = async (expected, more) => {
+    const { code, stderr } = await folder.run(["push"], { ...env, ...more });
+    assert.match(stderr, expected);
+    assert.equal(code, 1);
+    assert.deepEqual(await versions(), []);
+    assert.equal((await database.sql`select from pg_tables where tablename = 'log'`).length, 0);
+  };
+  await refused(/^first lists the secret KEY, of which the service has no value yet/);
+  await folder.write({ "functions/third.js": "\nexport default () => {" });
+  await refused(/^Cannot build third: third.js:2:\d+: /, { KEY: "k" });
+});
+
+Deno.test("howdah.json is the whole truth, and a secret without a value keeps the stored one", async () => {
+  await clear();
+  await service.json("POST", "/deploy", { id: "by-hand", code: "const handler = () => 0" });
+  await using folder = await createFolder({
+    "howdah.json": {
+      functions: { keys: { secrets: ["A", "B", "C"], public: true, timeoutMs: 5000 } },
+    },
+    "functions/keys.js": "export default (_, ctx) => ctx.secrets",
+  });
+  const noDatabase = { DATABASE_URL: undefined };
+  let output = await push(folder, [], { ...noDatabase, A: "value-a", B: "value-b", C: "value-c" });
+  assert.match(output, /not in the folder: by-hand/);
+
+  await folder.write({ "howdah.json": { functions: { keys: { secrets: ["A", "B"] } } } });
+  const next = { ...noDatabase, A: "value-new", B: "" };
+  output += await push(folder, ["--dry-run", "--prune"], next);
+  assert.match(
+    output,
+    /Would deploy keys: .*timeoutMs.*public.*secret C removed\nWould delete by-hand/,
+  );
+  output += await push(folder, ["--prune"], next);
+  assert.deepEqual(await invoke("keys"), { A: "value-new", B: "value-b" });
+  const { body } = await service.json("GET", "/scripts/keys");
+  assert.deepEqual([body.public, body.timeoutMs], [false, null]);
+  assert.doesNotMatch(output, /value-/);
+
+  const before = await versions();
+  assert.equal(before.length, 1);
+  assert.match(await push(folder, [], next), /Nothing has changed/);
+  assert.deepEqual(await versions(), before);
+});
+
+Deno.test("fields may swap functions, and one of a function that has gone takes --prune", async () => {
+  await clear();
+  const serving = (fields) => ({
+    "howdah.json": {
+      functions: Object.fromEntries(
+        Object.entries(fields)
+          .map(([id, field]) => [id, { graphql: `extend type Query { ${field}: String }` }]),
+      ),
+    },
+    ...Object.fromEntries(
+      Object.keys(fields).map((id) => [`functions/${id}.js`, `export default () => "${id}"`]),
+    ),
+  });
+  await using folder = await createFolder(serving({ a: "x", b: "y", c: "z" }));
+  await push(folder);
+  await folder.write({ ...serving({ a: "y", b: "x", d: "z" }), "functions/c.js": null });
+  assert.match((await folder.run(["push"], env)).stderr, /^d declares Query.z, .* c has.*--prune/);
+  await folder.write({ "schema.graphql": "type Query { x: Int }" });
+  assert.match(
+    await push(folder, ["--prune"]),
+    /differs from schema.graphql: .*Query.x changed type/,
+  );
+  assert.deepEqual(await query("{ x y z }"), { data: { x: "b", y: "a", z: "d" } });
+});
+
+/** Passes connections on to a port of loopback, and tells of each message from the client. */
+async function startRelay(port, onMessage) {
+  const server = createServer((client) => {
+    const upstream = connect(Number(port), "127.0.0.1");
+    client.on("data", (chunk) => (upstream.write(chunk), onMessage()));
+    upstream.pipe(client);
+    client.on("close", () => upstream.end()).on("error", () => {});
+    upstream.on("close", () => client.destroy()).on("error", () => {}).on(
+      "unpipe",
+      () => upstream.resume(),
+    );
+  }).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  return { port: String(server.address().port), [Symbol.dispose]: () => server.close() };
+}
+
+for (const isQuick of [true, false]) {
+  const when = isQuick ? "while it migrates or deploys" : "after any one of its messages";
+  slowUnless(isQuick)(`a push that is killed ${when} is finished by the next`, async () => {
+    await using folder = await createFolder(SHOP);
+    let child, sent, limit;
+    const count = () => ++sent === limit && child.kill("SIGKILL");
+    using toDatabase = await startRelay(database.parameters.port, count);
+    using toService = await startRelay(new URL(service.url).port, count);
+    const pushUntil = async (messages) => {
+      await clear();
+      [sent, limit] = [0, messages];
+      child = folder.spawn(["push"], {
+        ...env,
+        KEY: "k",
+        DATABASE_URL: formatConnectionUrl({ ...database.parameters, port: toDatabase.port }),
+        HOWDAH_URL: `http://127.0.0.1:${toService.port}`,
+      });
+      return (await child.finished).code;
+    };
+    assert.equal(await pushUntil(Infinity), 0, child.output());
+    const total = sent;
+    const points = isQuick
+      ? [Math.round(total * 0.6), total - 3]
+      : Array.from({ length: total - 1 }, (_, index) => index + 1);
+    let kills = 0;
+    for (const point of points) {
+      if (await pushUntil(point) !== 0) kills++;
+      await push(folder, [], { KEY: "k" });
+      await assertShopIsWhole();
+    }
+    // The number of messages differs a little from run to run.
+    assert.ok(kills >= points.length * 0.5, `${kills} of ${points.length} pushes were killed`);
+  });
+}
