@@ -1,24 +1,11 @@
 import { Buffer } from "node:buffer";
-import { dirname } from "node:path";
-import { runCommand, spawnCommand, tempDirectory } from "../support/mod.ts";
+import { runCommand, spawnCommand } from "../support/mod.ts";
+import { projectOf } from "./support.ts";
 
-/** A project's folder. A file's content is text, bytes, an object for JSON, or `null` to delete it. */
+/** A project's folder, in which commands can be run. */
 export async function createFolder(files = {}) {
-  const directory = await tempDirectory();
-  const { path } = directory;
-  const write = async (changes) => {
-    for (const [name, content] of Object.entries(changes)) {
-      const file = `${path}/${name}`;
-      await Deno.mkdir(dirname(file), { recursive: true });
-      if (content === null) await Deno.remove(file, { recursive: true });
-      else if (content instanceof Uint8Array) await Deno.writeFile(file, content);
-      else {
-        const text = typeof content === "string" ? content : JSON.stringify(content, null, 2);
-        await Deno.writeTextFile(file, text);
-      }
-    }
-  };
-  await write(files);
+  const directory = await projectOf(files);
+  const { path, write } = directory;
   return {
     path,
     write,
@@ -33,7 +20,7 @@ export async function createFolder(files = {}) {
 }
 
 /** Root's clusters lie outside the folder, behind links. */
-export async function removeLinkedClusters(path) {
+async function removeLinkedClusters(path) {
   for (const name of ["postgres", "project-postgres"]) {
     const cluster = await Deno.realPath(`${path}/.howdah/${name}`).catch(() => undefined);
     if (cluster && !cluster.startsWith(path)) await Deno.remove(cluster, { recursive: true });

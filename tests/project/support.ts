@@ -2,14 +2,15 @@ import assert from "node:assert/strict";
 import { dirname } from "node:path";
 import { runCommand, tempDirectory } from "../support/mod.ts";
 
-/** A temporary folder with these files. An object is written as JSON. */
+/** A temporary folder with these files. An object is written as JSON, and `null` deletes. */
 export async function projectOf(files) {
   const directory = await tempDirectory();
   const write = async (more) => {
     for (const [name, content] of Object.entries(more)) {
       const path = `${directory.path}/${name}`;
       await Deno.mkdir(dirname(path), { recursive: true });
-      if (content instanceof Uint8Array) await Deno.writeFile(path, content);
+      if (content === null) await Deno.remove(path);
+      else if (content instanceof Uint8Array) await Deno.writeFile(path, content);
       else {await Deno.writeTextFile(
           path,
           typeof content === "string" ? content : JSON.stringify(content),
