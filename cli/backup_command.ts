@@ -19,6 +19,7 @@ import { HowdahError } from "../foundation/error.ts";
 import { readSettings } from "../foundation/setting.ts";
 import { type CommandLine, describeFlags, type Flag, parseCommandLine } from "./backup_flags.ts";
 import { openTerminal, printJson, type Terminal } from "./backup_terminal.ts";
+import { printHelp } from "./output.ts";
 import { stopSignal } from "./stop_signal.ts";
 
 /** What `backup`, `backups`, `verify` and `restore` have in common. */
@@ -68,7 +69,7 @@ export async function runBackupCommand(args: string[], command: BackupCommand): 
     const { others } = line;
     if (others.has("--help") || others.has("--version")) {
       const help = `Usage: howdah ${command.usage}\n\nOptions:\n${describeFlags(flags)}`;
-      console.log("%s", others.has("--help") ? help : `howdah version ${manifest.version}`);
+      printHelp(others.has("--help") ? help : `howdah version ${manifest.version}`);
       return 0;
     }
     if (others.has("--quiet")) terminal = openTerminal("warn");

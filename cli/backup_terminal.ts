@@ -1,5 +1,6 @@
 import { describeLockWait, formatStamp, type ProgressSnapshot } from "../backup/mod.ts";
 import { escapeControls, LOG_LEVELS, type Logger, type LogLevel } from "../foundation/log.ts";
+import { LEVEL_STYLES, paint } from "./output.ts";
 
 const REDRAW_MS = 250;
 const CLEAR_LINE = "\r\x1b[K";
@@ -25,7 +26,8 @@ export function openTerminal(level: LogLevel): Terminal {
   const at = (severity: LogLevel) => (message: string): void => {
     if (LOG_LEVELS.indexOf(severity) < LOG_LEVELS.indexOf(level)) return;
     const time = localTime(new Date()).replaceAll("-", "/");
-    const line = `${time} ${severity.toUpperCase()}: ${escapeControls(message)}\n`;
+    const label = paint(LEVEL_STYLES[severity], `${severity.toUpperCase()}:`, "stderr");
+    const line = `${time} ${label} ${escapeControls(message)}\n`;
     write(status === "" ? line : CLEAR_LINE + line + status);
   };
   return {

@@ -1,12 +1,5 @@
 import { escapeControls, LOG_LEVELS, type Logger, type LogLevel } from "../foundation/log.ts";
-import { paint, type Style } from "./output.ts";
-
-const STYLES: Readonly<Record<LogLevel, Style>> = {
-  debug: "dim",
-  info: "green",
-  warn: "yellow",
-  error: "red",
-};
+import { LEVEL_STYLES, paint } from "./output.ts";
 
 /** The service's log for a person: a function's name comes first, and a stack keeps its lines. */
 export function createDevLogger(least: LogLevel): Logger {
@@ -16,7 +9,7 @@ export function createDevLogger(least: LogLevel): Logger {
       .map(([key, value]) => escapeControls(`${key}=${JSON.stringify(value)}`));
     const parts = [
       paint("dim", new Date().toTimeString().slice(0, 8)),
-      paint(STYLES[level], level.toUpperCase().padEnd(5)),
+      paint(LEVEL_STYLES[level], level.toUpperCase().padEnd(5)),
       ...id === undefined ? [] : [paint("cyan", `[${id}]`)],
       // Further lines are indented, so none can pass for a message of its own.
       message.split("\n").map(escapeControls).join("\n    "),

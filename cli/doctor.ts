@@ -1,11 +1,17 @@
 import { HowdahError } from "../foundation/error.ts";
 import { failed } from "../foundation/finding.ts";
+import { escapeControls } from "../foundation/log.ts";
 import { type Diagnosis, examine, readServerSettings } from "../server/mod.ts";
-import { openTerminal, print, printJson } from "./backup_terminal.ts";
+import { openTerminal, printJson } from "./backup_terminal.ts";
 import { createCommand } from "./command.ts";
+import { paint } from "./output.ts";
 import { stopSignal } from "./stop_signal.ts";
 
-const LABELS = { ok: "ok", warning: "warning", failure: "FAILED" } as const;
+const LABELS = {
+  ok: paint("green", "ok     "),
+  warning: paint("yellow", "warning"),
+  failure: paint("red", "FAILED "),
+} as const;
 
 export async function run(args: string[]): Promise<number> {
   const { json } = createCommand(
@@ -34,7 +40,7 @@ async function diagnose(): Promise<Diagnosis> {
 function show({ findings }: Diagnosis): void {
   const width = Math.max(...findings.map(({ check }) => check.length));
   const row = (status: string, check: string, text: string): void =>
-    print(`${status.padEnd(7)}  ${check.padEnd(width)}  ${text}`);
+    console.log("%s", `${status.padEnd(7)}  ${check.padEnd(width)}  ${escapeControls(text)}`);
   for (const { check, status, message, fix } of findings) {
     row(LABELS[status], check, message);
     if (fix !== undefined) row("", "", `Fix: ${fix}`);

@@ -1,13 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { HowdahError } from "../foundation/error.ts";
-import { escapeControls } from "../foundation/log.ts";
+import { escapeControls, type LogLevel } from "../foundation/log.ts";
 import { clientCommand, idSegment, runClient } from "./client_command.ts";
+import { LEVEL_STYLES, paint, warn } from "./output.ts";
 import { callService } from "./service_client.ts";
 
 const POLL_MS = 250;
 
 interface Line {
-  readonly level: string;
+  readonly level: LogLevel;
   readonly msg: string;
   readonly ts: number;
 }
@@ -48,7 +49,7 @@ async function* follow(id: string): AsyncGenerator<Line> {
       isDown = false;
     } catch (error) {
       if (!(error instanceof HowdahError) || error.status < 500) throw error;
-      if (!isDown) console.error("%s", `${escapeControls(error.message)} Still trying.`);
+      if (!isDown) warn(`${error.message} Still trying.`);
       isDown = true;
     }
   }
@@ -57,5 +58,5 @@ async function* follow(id: string): AsyncGenerator<Line> {
 /** Further lines of a message are indented, so none can pass for a message of its own. */
 function format({ level, msg, ts }: Line): string {
   const text = msg.split("\n").map(escapeControls).join("\n    ");
-  return `${new Date(ts).toISOString()} ${level.toUpperCase().padEnd(5)} ${text}`;
+  return `${new Date(ts).toISOString()} ${paint(LEVEL_STYLES[level], level.toUpperCase().padEnd(5))} ${text}`;
 }

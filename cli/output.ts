@@ -1,11 +1,18 @@
 import process from "node:process";
 import { HowdahError } from "../foundation/error.ts";
-import { escapeControls } from "../foundation/log.ts";
+import { escapeControls, type LogLevel } from "../foundation/log.ts";
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 } as const;
 
-export type Style = keyof typeof STYLES;
+type Style = keyof typeof STYLES;
 type Stream = "stdout" | "stderr";
+
+export const LEVEL_STYLES: Readonly<Record<LogLevel, Style>> = {
+  debug: "dim",
+  info: "green",
+  warn: "yellow",
+  error: "red",
+};
 
 /** Colour is for a terminal, or for FORCE_COLOR. NO_COLOR wins over both. */
 export function paint(style: Style, text: string, stream: Stream = "stdout"): string {

@@ -1,8 +1,8 @@
-import { escapeControls } from "../foundation/log.ts";
 import { invalidSetting, readSettings, secret } from "../foundation/setting.ts";
 import { describeSchema, GRAPHQL_SETTINGS } from "../graphql/mod.ts";
 import { parseConnectionString } from "../postgres/mod.ts";
 import { createCommand } from "./command.ts";
+import { warn } from "./output.ts";
 
 export async function run(args: string[]): Promise<number> {
   createCommand(
@@ -22,7 +22,7 @@ export async function run(args: string[]): Promise<number> {
   const stateUrl = settings.STATE_DATABASE_URL;
   const state = stateUrl === undefined ? undefined : parseConnectionString(stateUrl);
   const { sdl, warnings } = await describeSchema(database, state, settings);
-  for (const warning of warnings) console.error("%s", escapeControls(warning));
+  for (const warning of warnings) warn(warning);
   console.log("%s", sdl);
   return 0;
 }

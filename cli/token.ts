@@ -45,7 +45,7 @@ export async function run(args: string[]): Promise<number> {
 
 /** The role where the service looks for it, and an issuer and audience that it accepts. */
 function expectedClaims(settings: CallerSettings, role: string): object {
-  const first = (list: string | undefined): string | undefined => list?.split(",")[0]!.trim();
+  const first = (list: string | undefined): string | undefined => list?.split(",")[0]?.trim();
   const withRole = claimPath(settings.JWT_ROLE_CLAIM)
     .reduceRight<unknown>((inner, name) => ({ [name]: inner }), role);
   return {

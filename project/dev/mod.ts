@@ -46,12 +46,13 @@ export async function followProject(options: FollowOptions): Promise<void> {
   let isFirst = true;
   do {
     // Before the port opens, so that the first request finds the tables.
-    await problems.attempt(() => updateDatabase(root, target, warn));
+    const applied = await problems.attempt(() => updateDatabase(root, target, warn));
     if (signal.aborted) return;
     const configure = (): Promise<boolean> => service.configure(warn);
     // A new secret of the service's is a new key for those of the functions.
     if (await (isFirst ? configure() : problems.attempt(configure))) functions.forget();
-    await problems.attempt(() => reloadSchema(service.call));
+    // A run that failed may have applied a part.
+    if (applied !== 0) await problems.attempt(() => reloadSchema(service.call));
     // While howdah.json has an error, its last good state holds.
     manifest = await problems.attempt(() => readManifest(root, rules)) ?? manifest;
     await problems.attempt(async () => {
@@ -68,13 +69,14 @@ export async function followProject(options: FollowOptions): Promise<void> {
   } while (await changes.next(signal));
 }
 
+/** Returns how many migrations it applied. */
 async function updateDatabase(
   root: string,
   target: Target,
   warn: (text: string) => void,
-): Promise<void> {
+): Promise<number> {
   const migrations = await readMigrations(root);
-  await migrate(target, migrations).catch((error) => {
+  const applied = await migrate(target, migrations).catch((error) => {
     if (!(error instanceof HowdahError) || error.code !== "MIGRATIONS_DIFFER") throw error;
     const message = `${error.message} Or start afresh with "howdah dev --reset".`;
     throw new HowdahError(error.code, message);
@@ -84,4 +86,5 @@ async function updateDatabase(
   if (seed === "changed") {
     warn(`${LAYOUT.seed} has changed since it was loaded: "howdah dev --reset" loads it anew.`);
   }
+  return applied;
 }

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { stripVTControlCharacters } from "node:util";
 import manifest from "../../deno.json" with { type: "json" };
 import npmManifest from "../../package.json" with { type: "json" };
 import { runCommand } from "../support/mod.ts";
@@ -21,6 +22,18 @@ Deno.test("an unknown command or flag gets one line", async () => {
     const { code, stderr } = await runCommand(args);
     assert.equal(code, 1);
     assert.match(stderr, new RegExp(`^.*${args.at(-1)}.*\n$`));
+  }
+});
+
+Deno.test("help and errors have colour when it is asked for, and none with NO_COLOR", async () => {
+  for (const args of [["migrate", "--help"], ["restore", "--help"], ["token", "--rol"]]) {
+    const output = async (NO_COLOR) => {
+      const { stdout, stderr } = await runCommand(args, { env: { FORCE_COLOR: "1", NO_COLOR } });
+      return stdout + stderr;
+    };
+    const [coloured, plain] = await Promise.all([undefined, "1"].map(output));
+    assert.notEqual(coloured, plain);
+    assert.equal(stripVTControlCharacters(coloured), plain);
   }
 });
 

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import {
   createDatabase,
   slowTest,
+  slowTest,
   spawnProgram,
   startSilentProxy,
   stillRunning,
@@ -19,6 +20,7 @@ import {
   succeed,
   UNPRIVILEGED,
 } from "./installation.ts";
+import { checkProject } from "./project.ts";
 
 let directory, clone, howdah;
 
@@ -92,6 +94,10 @@ Deno.test("dev works for an ordinary user, and Ctrl-C leaves no process", async 
   assert.equal((await service.finished).code, 0);
   assert.ok(!existsSync(pidFile));
   await waitFor(async () => (await stillRunning(processes)).length === 0);
+});
+
+slowTest("installed from a tarball, a project goes from init to a push", async () => {
+  await checkProject(howdah, asUser());
 });
 
 /** Kills a command's own process. All that it has started, and `more`, must then end. */
