@@ -58,5 +58,7 @@ async function* follow(id: string): AsyncGenerator<Line> {
 /** Further lines of a message are indented, so none can pass for a message of its own. */
 function format({ level, msg, ts }: Line): string {
   const text = msg.split("\n").map(escapeControls).join("\n    ");
-  return `${new Date(ts).toISOString()} ${paint(LEVEL_STYLES[level], level.toUpperCase().padEnd(5))} ${text}`;
+  return `${new Date(ts).toISOString()} ${
+    paint(LEVEL_STYLES[level], level.toUpperCase().padEnd(5))
+  } ${text}`;
 }

@@ -14,6 +14,7 @@ export interface Server extends AsyncDisposable {
 export interface Launch {
   readonly command: readonly [program: string, ...args: string[]];
   readonly env?: Readonly<Record<string, string>>;
+  readonly cwd?: string;
 }
 
 /** Starts a process that listens on loopback, on the port that it is given and finds in PORT. */
@@ -24,10 +25,11 @@ export async function startServer(
 ): Promise<Server> {
   signal.throwIfAborted();
   const port = freePort();
-  const { command: [program, ...args], env } = launch(port);
+  const { command: [program, ...args], env, cwd } = launch(port);
   const inherited = Object.entries(Deno.env.toObject()).filter(([key]) => INHERITED.test(key));
   const child = new Deno.Command(program, {
     args,
+    cwd,
     clearEnv: true,
     env: { ...Object.fromEntries(inherited), NO_COLOR: "1", ...env, PORT: String(port) },
     stdin: "null",

@@ -15,6 +15,7 @@ import { hundredRows, nestedAlbums, rowByKey } from "./reads.ts";
 import { refusals } from "./refusals.ts";
 import { restoreSpeed } from "./restores.ts";
 import { rowSecurity } from "./row_security.ts";
+import { saves } from "./saves.ts";
 import { startup } from "./startup.ts";
 import { streamMemory } from "./streams.ts";
 
@@ -47,6 +48,7 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "function": { title: "A warm function call", run: functionCalls },
   "function-sql": { title: "A function that reads as its caller", run: functionSql },
   "deploy": { title: "A deploy", run: deploys },
+  "saves": { title: "From a save to its effect in dev", run: saves },
   "streams": { title: "Memory while a function streams", run: streamMemory },
   "refusals": { title: "Refusals", run: refusals },
   "cycles": { title: "Deploy, call and delete", run: cycles },

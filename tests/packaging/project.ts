@@ -30,10 +30,15 @@ export async function checkProject(command, { env, cwd: home, ...options }) {
   }
 
   await using database = await createDatabase();
-  const production = { DATABASE_URL: database.url, RUNTIME_SECRET: "s", JWT_SECRET: "j".repeat(32) };
+  const production = {
+    DATABASE_URL: database.url,
+    RUNTIME_SECRET: "s",
+    JWT_SECRET: "j".repeat(32),
+  };
   const serving = within({ ...production, HOST: "127.0.0.1", PORT: "0" });
   await using service = await whenServing(spawnProgram(command, ["serve"], serving), "s");
-  const push = () => spawnProgram(command, ["push"], within({ ...production, HOWDAH_URL: service.url })).finished;
+  const push = () =>
+    spawnProgram(command, ["push"], within({ ...production, HOWDAH_URL: service.url })).finished;
   const { stdout, stderr } = await push();
   assert.match(stdout, /Applied migrations\/0001_start.sql\nDeployed hello/, stderr);
   // This service lacks the project's GRAPHQL_TYPES_AS_TEXT.
@@ -43,5 +48,8 @@ export async function checkProject(command, { env, cwd: home, ...options }) {
 
   await howdah(`backup --no-config-file -b backups ${database.name}`, production);
   const [dump] = globSync(`${cwd}/backups/*.dump`);
-  assert.match(await succeed("pg_restore", ["--list", dump]), /TABLE DATA howdah_project migration/);
+  assert.match(
+    await succeed("pg_restore", ["--list", dump]),
+    /TABLE DATA howdah_project migration/,
+  );
 }
