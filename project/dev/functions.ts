@@ -9,6 +9,7 @@ import {
   strayEntries,
 } from "../deploys/function_folder.ts";
 import type { DeployRules, Manifest } from "../deploys/manifest.ts";
+import type { Move } from "../deploys/order.ts";
 import { sdlFileOf } from "../deploys/sdl.ts";
 import {
   type CallService,
@@ -29,6 +30,7 @@ import type { Problems } from "./problems.ts";
 const OWN_IDS = `${LAYOUT.home}/functions`;
 /** Some editors move a file away before they write it anew. */
 const ABSENCE_MS = 200;
+const DEPLOYS_AT_ONCE = 6;
 
 interface Followed {
   readonly source: FunctionSource;
@@ -77,21 +79,26 @@ export class FollowedFunctions implements AsyncDisposable {
     const deployed = await readDeployed(call);
     const doomed = await this.#departed(folder, [...deployed.keys()]);
 
-    for (const { id, action } of planMoves([...functions.values()], deployed, doomed)) {
-      await problems.attempt(async () => {
-        const local = functions.get(id);
-        if (local === undefined) return await remove(call, id, reporter);
-        const secrets = planSecrets(local, deployed.get(id), environment);
-        for (const name of secrets.missing) {
-          problems.warn(`${id} lists the secret ${name}, which has no value: add it to .env.`);
-        }
-        const wanted = [local, secrets.set];
-        if (deployed.has(id) && isDeepStrictEqual(this.#sent.get(id), wanted)) return;
-        this.#sent.delete(id);
-        await deploy(call, local, action, secrets, reporter);
-        if (action === "deploy") this.#sent.set(id, wanted);
-      });
-    }
+    const apply = async ({ id, action }: Move): Promise<void> => {
+      const local = functions.get(id);
+      if (local === undefined) return await remove(call, id, reporter);
+      const secrets = planSecrets(local, deployed.get(id), environment);
+      for (const name of secrets.missing) {
+        problems.warn(`${id} lists the secret ${name}, which has no value: add it to .env.`);
+      }
+      const wanted = [local, secrets.set];
+      if (deployed.has(id) && isDeepStrictEqual(this.#sent.get(id), wanted)) return;
+      this.#sent.delete(id);
+      await deploy(call, local, action, secrets, reporter);
+      if (action === "deploy") this.#sent.set(id, wanted);
+    };
+    const moves = planMoves([...functions.values()], deployed, doomed).values();
+    // The order counts only while GraphQL names change hands.
+    const isOrdered = [...functions.values()]
+      .some(({ id, body }) => body.graphql !== (deployed.get(id)?.graphql ?? null));
+    await Promise.all(Array.from({ length: isOrdered ? 1 : DEPLOYS_AT_ONCE }, async () => {
+      for (const move of moves) await problems.attempt(() => apply(move));
+    }));
   }
 
   /** Those that build. */
