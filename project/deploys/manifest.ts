@@ -86,9 +86,11 @@ function parseJson(source: string): unknown {
     const line = offset === undefined ? "" : `:${lineAt(text, offset)}`;
     return new HowdahError("INVALID_MANIFEST", `${LAYOUT.manifest}${line}: ${cause}.`);
   };
+  // Read as `{}`, a file that has lost its content would clear every function's settings.
+  if (text.trim() === "") throw fault(undefined, "the file is empty: write {} for no settings");
   let value: unknown;
   try {
-    value = JSON.parse(text.trim() === "" ? "{}" : text);
+    value = JSON.parse(text);
   } catch (error) {
     const [cause, position] = messageOf(error).split(/ (?:in JSON )?at position (\d+)/);
     // For an unexpected word, V8 quotes the text around it and gives no position.

@@ -30,7 +30,7 @@ export interface Script {
   readonly steps: readonly Step[];
 }
 
-const NO_TRANSACTION = /^[ \t]*--[ \t]*no[ \t_-]*transaction\b/i;
+const NO_TRANSACTION = /^[^\S\n]*--[^\S\n]*no(?:[^\S\n]|[_-])*transaction\b/i;
 const BEGIN = /^(?:begin(?: work| transaction)?|start transaction)\b(.*)/i;
 const COMMIT = /^(commit|end)( work| transaction)?( and no chain)?$/i;
 const OTHER_ENDS =

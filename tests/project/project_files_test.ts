@@ -94,6 +94,7 @@ Deno.test("a fault in howdah.json names the file, the place and what was meant",
       ['{\n"functions": {}\n"more": 1}', /^howdah.json:3: this is not valid JSON/],
       ['{\n"functions": {"a": {\n"public": yes}}}', /^howdah.json:3: this is not valid JSON/],
       ['{"functions": {"a": {},\n"a": {}}}', 'howdah.json:2: "a" is given twice.'],
+      ["", /^howdah.json: the file is empty/],
       ["[]", "howdah.json: must be an object."],
     ]
   ) {
