@@ -25,6 +25,7 @@ COPY callers callers/
 COPY graphql graphql/
 COPY runtime runtime/
 COPY hooks hooks/
+COPY jobs jobs/
 COPY backup backup/
 COPY data data/
 COPY console console/

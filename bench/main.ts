@@ -12,7 +12,7 @@ async function main(signal: AbortSignal): Promise<boolean> {
   const { names, options } = readCommandLine(Deno.args, Object.keys(SCENARIOS));
   const chosen = Object.entries(SCENARIOS).filter(([name]) =>
     names.length === 0
-      ? !/^(backup-|baseline)/.test(name)
+      ? !/^(backup-|baseline|event-backlog)/.test(name)
       : names.includes("all") || names.includes(name)
   );
   await using bench = await openBench(options, signal);

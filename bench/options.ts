@@ -6,6 +6,8 @@ export interface Options {
   readonly rounds: number;
   readonly documents: number;
   readonly cycles: number;
+  readonly events: number;
+  readonly backlog: number;
   /** False leaves only Howdah and the floor. */
   readonly peers: boolean;
   /** The commit that the scenario `baseline` runs beside the working tree. */
@@ -25,7 +27,9 @@ export function readCommandLine(
     .description("Measures Howdah beside its peers, and prints a Markdown table.")
     .argument(
       "[names...]",
-      `all, or any of: ${known.join(", ")} (default: all but baseline and the backups)`,
+      `all, or any of: ${
+        known.join(", ")
+      } (default: all but baseline, event-backlog and the backups)`,
     )
     .option("-s, --seconds <n>", "length of a timed run", count, 2)
     .option("-w, --warmup <n>", "seconds of load on each side before the timed runs", count, 5)
@@ -37,6 +41,8 @@ export function readCommandLine(
       200_000,
     )
     .option("--cycles <n>", "deploy-and-delete cycles", count, 1000)
+    .option("--events <n>", "rows in each statement of the scenario events", count, 20_000)
+    .option("--backlog <n>", "rows in the one statement of event-backlog", count, 1_000_000)
     .option("--no-peers", "run only Howdah and the floor")
     .option("--baseline <commit>", "what the scenario baseline compares with", "faecb5d")
     .option("--postgraphile-pool <n>", "PostGraphile's connections", count, 10)

@@ -1,6 +1,6 @@
-import { escapeControls } from "../foundation/log.ts";
 import { clientCommand, idSegment, runClient } from "./client_command.ts";
 import { callService } from "./service_client.ts";
+import { table } from "./table.ts";
 
 interface Triggers {
   readonly hookType: string[];
@@ -69,12 +69,4 @@ function triggersOf(triggers: Triggers): string {
     triggers.public && "public",
   ];
   return [...hooks, ...others].filter(Boolean).join(", ") || "-";
-}
-
-function table(heading: string[], rows: (string | number)[][]): string {
-  const cells = [heading, ...rows].map((row) => row.map((cell) => escapeControls(String(cell))));
-  const widths = heading.map((_, column) => Math.max(...cells.map((row) => row[column]!.length)));
-  return cells
-    .map((row) => row.map((cell, column) => cell.padEnd(widths[column]!)).join("  ").trimEnd())
-    .join("\n");
 }

@@ -24,6 +24,7 @@ const COMMANDS: Readonly<Record<string, Command>> = {
   logs: { summary: "Print a function's log", load: () => import("./logs.ts") },
   functions: { summary: "List the deployed functions", load: () => import("./functions.ts") },
   secrets: { summary: "Set or list a function's secrets", load: () => import("./secrets.ts") },
+  jobs: { summary: "List, add, retry or delete jobs", load: () => import("./jobs.ts") },
   backup: { summary: "Back up databases", load: () => import("./backup.ts") },
   backups: { summary: "List backups", load: () => import("./backups.ts") },
   purge: { summary: "Remove expired backups", load: () => import("./purge.ts") },

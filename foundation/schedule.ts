@@ -39,6 +39,11 @@ export function startSchedule(line: string, onTick: (planned: Date) => void): Di
   return { [Symbol.dispose]: () => clearTimeout(timer) };
 }
 
+/** When `line` last came due before `time`. */
+export function previousTick(line: string, time: Date): Date | undefined {
+  return new Cron(line).previousRuns(1, time)[0];
+}
+
 /** When `line` first comes due after `time`. */
 export function nextTick(line: string, time: Date): Date | undefined {
   return new Cron(line).nextRun(time) ?? undefined;

@@ -14,8 +14,10 @@ async function bundle(...args: string[]): Promise<void> {
 }
 
 await rm("dist", { recursive: true, force: true });
+// graphile-worker's search for its own configuration file names a compiler that it does not use.
+const externals = ["--external=*.node", "--external=typescript"];
 // In chunks, so that a command loads only its own code.
-await bundle("--code-splitting", "--external=*.node", "--outdir=dist", "main.ts");
+await bundle("--code-splitting", ...externals, "--outdir=dist", "main.ts");
 // ssh2 does without its native addons, but reads a variable that ES modules lack.
 for (const file of globSync("dist/*.js")) {
   const code = await Deno.readTextFile(file);

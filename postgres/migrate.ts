@@ -1,4 +1,4 @@
-import type { Sql } from "postgres";
+import type { Sql, TransactionSql } from "postgres";
 import { HowdahError } from "../foundation/error.ts";
 import schema from "./migrations/001_schema.ts";
 import functions from "./migrations/002_functions.ts";
@@ -7,6 +7,7 @@ import bundles from "./migrations/004_bundles.ts";
 import graphqlNames from "./migrations/005_graphql_names.ts";
 import backupSchedule from "./migrations/006_backup_schedule.ts";
 import rowRecovery from "./migrations/007_row_recovery.ts";
+import jobs from "./migrations/008_jobs.ts";
 
 /** A migration's number is its position. Released ones never change. */
 const MIGRATIONS: readonly string[] = [
@@ -17,6 +18,7 @@ const MIGRATIONS: readonly string[] = [
   graphqlNames,
   backupSchedule,
   rowRecovery,
+  jobs,
 ];
 export const STATE_VERSION = MIGRATIONS.length;
 /** "howdah" in ASCII. Every release must take the same lock. */
@@ -29,19 +31,8 @@ const LOCK = 0x686f77646168;
 export async function migrate(sql: Sql): Promise<void> {
   // Read committed, so that what follows the lock sees the work of whoever held it.
   await sql.begin("isolation level read committed", async (tx) => {
-    // A transaction's lock, unlike a session's, holds behind PgBouncer.
-    await tx.unsafe(`
-      set local lock_timeout = 0;
-      set local statement_timeout = 0;
-      set local idle_in_transaction_session_timeout = '25s';
-      select pg_advisory_xact_lock(${LOCK})`);
-    // `if not exists` would demand the right to create even when there is nothing to do.
-    const [found] = await tx`
-      select exists (select from pg_namespace where nspname = 'howdah') as schema,
-        exists (select from pg_tables where (schemaname, tablename) = ('howdah', 'migration'))
-          as ledger`;
-    if (!found?.schema) await tx`create schema howdah`;
-    if (!found?.ledger) {
+    await createSchema(tx);
+    if (!await hasTable(tx, "migration")) {
       await tx`
         create table howdah.migration (
           version integer primary key,
@@ -65,4 +56,24 @@ export async function migrate(sql: Sql): Promise<void> {
       await tx.unsafe(`${migration}\n; insert into howdah.migration values (${index + 1})`);
     }
   });
+}
+
+/** Takes the lock under which the schema `howdah` is changed, and creates it if it is missing. */
+export async function createSchema(tx: TransactionSql): Promise<void> {
+  // A transaction's lock, unlike a session's, holds behind PgBouncer.
+  await tx.unsafe(`
+    set local lock_timeout = 0;
+    set local statement_timeout = 0;
+    set local idle_in_transaction_session_timeout = '25s';
+    select pg_advisory_xact_lock(${LOCK})`);
+  // `if not exists` would demand the right to create even when there is nothing to do.
+  const found = await tx`select from pg_namespace where nspname = 'howdah'`;
+  if (found.length === 0) await tx`create schema howdah`;
+}
+
+/** Whether the schema `howdah` has this table. It needs no privilege. */
+export async function hasTable(sql: Sql | TransactionSql, name: string): Promise<boolean> {
+  const found =
+    await sql`select from pg_tables where schemaname = 'howdah' and tablename = ${name}`;
+  return found.length > 0;
 }

@@ -16,7 +16,8 @@ export {
   passwordEnvironment,
 } from "./connection_string.ts";
 export { withDefaults } from "./defaults.ts";
-export { STATE_VERSION } from "./migrate.ts";
+export { createSchema, hasTable, STATE_VERSION } from "./migrate.ts";
+export { OUTBOX } from "./migrations/008_jobs.ts";
 export { leadsThroughPooler } from "./pooler.ts";
 export { findProgram, type Program } from "./programs.ts";
 export { type Piece, splitScript } from "./script.ts";

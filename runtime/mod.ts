@@ -16,6 +16,7 @@ import { DESCRIPTIONS } from "./http/descriptions.ts";
 import { Launcher } from "./supervisor/launcher.ts";
 import { registerMetrics } from "./metrics.ts";
 import { Registry } from "./deploy/registry.ts";
+import type { Schedules } from "./deploy/schedules.ts";
 import { createRoutes } from "./http/routes.ts";
 import { openStore } from "./store/open_store.ts";
 import { Programs } from "./store/programs.ts";
@@ -31,6 +32,7 @@ export { DEFAULT_OPTIONS, type FunctionOptions, type RowTrigger } from "./defini
 export { HOOK_EVENTS, type HookEvent } from "./events.ts";
 export { RaisedError, timeoutError } from "./supervisor/errors.ts";
 export type { Proposal } from "./deploy/participants.ts";
+export type { RunStatus, ScheduleRun } from "./deploy/schedule_runs.ts";
 export type { DeployParticipant, Invocation, Reply };
 export { MAX_BODY_BYTES } from "./sandbox/protocol.ts";
 export { RUNTIME_SETTINGS };
@@ -41,6 +43,7 @@ const FIRST_READ_MS = 2000;
 export type CallableFunction = Pick<DeployedFunction, "id" | "current" | "timeoutMs" | "invoke">;
 
 export interface Runtime extends Feature {
+  readonly schedules: Pick<Schedules, "runs" | "retry">;
   /** How many functions are deployed. */
   count(): number;
   /** Cuts the responses that still stream after `ms`: an endless one would hold up a shutdown. */
@@ -100,6 +103,7 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
   return {
     routes: createRoutes({ registry, deployer, identify, maxScripts, runtimeSecret }),
     descriptions: DESCRIPTIONS,
+    schedules: registry.schedules,
     count: () => registry.size,
     drain(ms): void {
       cutting = setTimeout(() => registry.all().forEach((deployed) => deployed.cutStreams()), ms);

@@ -10,6 +10,7 @@ import type { Logger } from "../foundation/log.ts";
 import { waitAtMost } from "../foundation/wait_at_most.ts";
 import { type Graphql, startGraphql } from "../graphql/mod.ts";
 import { startHooks } from "../hooks/mod.ts";
+import { startJobs } from "../jobs/mod.ts";
 import { explainConnectionError, isUnavailable, openState } from "../postgres/mod.ts";
 import { checkDatabaseFields, startRuntime } from "../runtime/mod.ts";
 import { createAccess } from "./access.ts";
@@ -107,6 +108,8 @@ export async function startService(
     graphql &&
       { database, pooler: settings.DATABASE_POOLER, identify, sessionRules: graphql.sessionRules },
   ));
+  const served = database && pool && { database, pool, pooler: settings.DATABASE_POOLER };
+  const jobs = mount(startJobs({ served, runtime, state, log, metrics }));
 
   async function readiness(): Promise<string | undefined> {
     await checked?.confirm();
@@ -149,6 +152,7 @@ export async function startService(
   const drain = (): void => {
     graphql?.drain();
     data.drain();
+    jobs.drain();
     const { SHUTDOWN_TIMEOUT_MS: ms } = settings;
     runtime.drain(Math.max(ms / 2, ms - STREAM_MARGIN_MS));
   };

@@ -1,3 +1,5 @@
+const SAMPLE_MS = 20;
+
 /** Megabytes that are resident, that were at the peak, or that are resident and not shared. */
 export function memoryOf(pid: number, field: "VmRSS" | "VmHWM" | "RssAnon"): number {
   const status = Deno.readTextFileSync(`/proc/${pid}/status`);
@@ -18,4 +20,18 @@ function parentOf(pid: number): number | undefined {
     // It ended after the listing was read.
     return undefined;
   }
+}
+
+/** The kernel's record of the peak misses nothing, but says something only once it has risen. */
+export function watchGrowth(pid: number): Disposable & { peak(): number } {
+  const [start, record] = [memoryOf(pid, "VmRSS"), memoryOf(pid, "VmHWM")];
+  let most = start;
+  const timer = setInterval(() => most = Math.max(most, memoryOf(pid, "VmRSS")), SAMPLE_MS);
+  return {
+    peak(): number {
+      const now = memoryOf(pid, "VmHWM");
+      return Math.max(most, now > record ? now : 0) - start;
+    },
+    [Symbol.dispose]: () => clearInterval(timer),
+  };
 }

@@ -5,6 +5,7 @@ import { backupMemory, backupSpeed } from "./backups.ts";
 import { baseline } from "./baseline.ts";
 import { type Contest, runContest } from "./contest.ts";
 import { cycles } from "./cycles.ts";
+import { eventBacklog, eventRates, eventWrites } from "./events.ts";
 import { functionSql } from "./function_sql.ts";
 import { deploys, functionCalls } from "./functions.ts";
 import { insert } from "./insert.ts";
@@ -50,6 +51,9 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "deploy": { title: "A deploy", run: deploys },
   "saves": { title: "From a save to its effect in dev", run: saves },
   "streams": { title: "Memory while a function streams", run: streamMemory },
+  "events": { title: "Row events", run: eventRates },
+  "event-writes": { title: "Writes that make an event", run: eventWrites },
+  "event-backlog": { title: "One statement, a large backlog", run: eventBacklog },
   "refusals": { title: "Refusals", run: refusals },
   "cycles": { title: "Deploy, call and delete", run: cycles },
   "backup-speed": { title: "Backup speed", run: backupSpeed },

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { SMALL_STORE } from "../data/store.ts";
 import type { Bench } from "../harness/bench.ts";
 import { send } from "../harness/call.ts";
-import { memoryOf } from "../harness/memory.ts";
+import { watchGrowth } from "../harness/memory.ts";
 import { figure, type Row } from "../harness/report.ts";
 import { startHowdah } from "../sides/howdah.ts";
 
@@ -11,7 +11,6 @@ const OUT_BYTES = 16_384 * CHUNK_BYTES;
 const IN_BYTES = 1600 * CHUNK_BYTES;
 /** The reader stops for `STALL_MS` at first, and then for `PAUSE_MS` after each `BURST_BYTES`. */
 const [STALL_MS, PAUSE_MS, BURST_BYTES] = [2000, 20, 4e6];
-const SAMPLE_MS = 20;
 const TARGET = { under: 50 };
 
 /** Every chunk is a new one, as those of a real producer are. */
@@ -52,20 +51,6 @@ async function growthDuring(bench: Bench, what: string, transfer: Transfer): Pro
     figure(`${what}: the service grows by`, service.peak(), "MB", TARGET),
     figure(`${what}: the host grows by`, hosted.peak(), "MB", TARGET),
   ];
-}
-
-/** The kernel's record of the peak misses nothing, but says something only once it has risen. */
-function watchGrowth(pid: number): Disposable & { peak(): number } {
-  const [start, record] = [memoryOf(pid, "VmRSS"), memoryOf(pid, "VmHWM")];
-  let most = start;
-  const timer = setInterval(() => most = Math.max(most, memoryOf(pid, "VmRSS")), SAMPLE_MS);
-  return {
-    peak(): number {
-      const now = memoryOf(pid, "VmHWM");
-      return Math.max(most, now > record ? now : 0) - start;
-    },
-    [Symbol.dispose]: () => clearInterval(timer),
-  };
 }
 
 const download: Transfer = async (url, headers) => {

@@ -26,6 +26,7 @@ export interface ConnectionsOptions {
 export interface Lease {
   readonly sql: ReservedSql;
   readonly context: SessionContext;
+  readonly share: Slots | undefined;
 }
 
 /** Makes `work` what is cancelled if its transaction is interrupted. Returns `work`. */
@@ -60,24 +61,29 @@ export class Connections {
     return this.#driver?.sql.stats.connections ?? 0;
   }
 
-  async acquire(watch: Watch): Promise<Lease> {
-    const waiting = this.slots.take();
-    if (waiting !== undefined) await watch(waiting);
+  async acquire(watch: Watch, share?: Slots): Promise<Lease> {
+    const taken: Slots[] = [];
     try {
+      for (const slots of share ? [share, this.slots] : [this.slots]) {
+        const waiting = slots.take();
+        if (waiting !== undefined) await watch(waiting);
+        taken.push(slots);
+      }
       const context = await this.options.context();
-      return { sql: await watch(this.#driverFor(context).reserve()), context };
+      return { sql: await watch(this.#driverFor(context).reserve()), context, share };
     } catch (error) {
-      this.slots.give();
+      for (const slots of taken) slots.give();
       throw error;
     }
   }
 
   /** A connection that is not `clean` is closed. */
-  async release({ sql }: Lease, clean: boolean): Promise<void> {
+  async release({ sql, share }: Lease, clean: boolean): Promise<void> {
     // The driver closes a connection that comes back to it inside a transaction.
     if (!clean) await sql.unsafe("begin").catch(() => {});
     sql.release();
     this.slots.give();
+    share?.give();
   }
 
   /** Postgres.js remembers its last 2000 statements whatever their size, and never forgets. */

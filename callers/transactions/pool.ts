@@ -1,7 +1,11 @@
 import { Counter, type Registry } from "prom-client";
 import { gaugesIn } from "../../foundation/gauge.ts";
 import { Connections, type ConnectionsOptions } from "./connections.ts";
+import { Slots } from "./slots.ts";
 import { Transaction, type TransactionOptions } from "./transaction.ts";
+
+/** Those who wait for a share hold nothing, so only their own timeout need end the wait. */
+const SHARE_STALL_MS = 3_600_000;
 
 /** The functions' pool. It opens no connection until a transaction has a statement to run. */
 export class TransactionPool {
@@ -14,6 +18,11 @@ export class TransactionPool {
   /** Costs nothing until it is used, and must be closed. */
   transaction(options: TransactionOptions = {}): Transaction {
     return new Transaction(this.#connections, options);
+  }
+
+  /** Transactions that have the same share leave one connection to all others. */
+  share(): Slots {
+    return new Slots(Math.max(1, this.#connections.slots.size - 1), SHARE_STALL_MS);
   }
 
   registerMetrics(metrics: Registry): void {

@@ -4,7 +4,7 @@ import type { Caller } from "../caller.ts";
 import { CONNECTION } from "./actors.ts";
 import type { Connections, Watch } from "./connections.ts";
 import { RUN_DEFERRED, Session } from "./session.ts";
-import type { Cancellable } from "./slots.ts";
+import type { Cancellable, Slots } from "./slots.ts";
 import { mayBeStale, type Statement, type TextRow, type TextRows } from "./statement.ts";
 import { kindOf } from "./statement_kind.ts";
 
@@ -21,6 +21,8 @@ export interface TransactionOptions {
   readonly atBegin?: readonly Statement[];
   /** Run likewise before the commit of an open transaction, unless `commit` is given others. */
   readonly atCommit?: readonly Statement[];
+  /** From `TransactionPool.share`. */
+  readonly share?: Slots;
 }
 
 export interface RawStatement extends Statement {
@@ -193,7 +195,7 @@ export class Transaction implements AsyncDisposable {
 
   /** Takes a connection, and gives the statements that begin the transaction on it. */
   async #open(): Promise<Statement[]> {
-    const lease = await this.connections.acquire(this.#watch);
+    const lease = await this.connections.acquire(this.#watch, this.options.share);
     if (this.#interruption !== undefined) {
       this.connections.release(lease, true);
       throw this.#interruption;

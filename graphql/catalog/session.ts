@@ -50,7 +50,8 @@ export function sessionQuery(sql: Sql): PendingQuery<Row[]> {
         case when p.prosrc = '' then to_jsonb(p) ->> 'prosqlbody' end as body,
         ('pg_proc'::regclass, p.oid) not in (select * from from_extensions) as own
       from pg_proc p join pg_language l on l.oid = p.prolang, lateral (select p.proname) n(name)
-      where p.oid >= 16384
+      -- Howdah's own, such as the triggers of row events, leave nothing in a session.
+      where p.oid >= 16384 and p.pronamespace not in (select oid from pg_namespace where nspname = 'howdah')
     ),
     -- Each object that may hold or run code, under the name by which other code reaches it.
     objects as materialized (
@@ -144,7 +145,8 @@ export function sessionQuery(sql: Sql): PendingQuery<Row[]> {
           or body ~ ${perCallerTree})
         order by 1),
       'stateful', array(select word from stateful intersect select word from objects order by 1),
-      'statefulWrites', exists (select from pg_trigger where not tgisinternal)
+      'statefulWrites', exists (select from pg_trigger where not tgisinternal
+          and (tgfoid < 16384 or tgfoid in (select oid from functions)))
         or exists (select from objects where (word in (select word from stateful)) is true
           and (class, oid) not in (select * from from_extensions))
         or exists (select from built_in_calls where name <> 'nextval'),

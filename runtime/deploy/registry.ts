@@ -22,9 +22,9 @@ const SHUTDOWN_GRACE_MS = 5000;
 /** This replica's copy of the stored functions. Calls are served from it without a query. */
 export class Registry {
   readonly withStore: WithStore;
+  readonly schedules: Schedules;
   readonly #around: Surroundings;
   readonly #functions = new Map<string, DeployedFunction>();
-  readonly #schedules: Schedules;
   readonly #peers: Peers;
   /** Reads and writes of the store take turns, so that an old read never undoes a newer write. */
   readonly #turns = new Turns();
@@ -41,7 +41,7 @@ export class Registry {
   constructor(state: State, withStore: WithStore, around: Surroundings) {
     this.withStore = withStore;
     this.#around = around;
-    this.#schedules = new Schedules(state);
+    this.schedules = new Schedules(state, (id) => this.find(id));
     this.#peers = new Peers(state, (id) => this.#onChange(id));
     this.#poll = setInterval(() => this.#onChange(undefined), POLL_MS);
   }
@@ -154,7 +154,7 @@ export class Registry {
     this.#isClosed = true;
     clearInterval(this.#poll);
     const functions = this.all();
-    for (const deployed of functions) this.#schedules.set(deployed, null);
+    for (const deployed of functions) this.schedules.set(deployed, null);
     const drained = Promise.all(functions.map((deployed) => deployed.drain()));
     await Promise.all([waitAtMost(SHUTDOWN_GRACE_MS, drained), this.#peers.close()]);
     await Promise.all(functions.map((deployed) => deployed.retire()));
@@ -203,7 +203,7 @@ export class Registry {
     this.#functions.set(current.id, deployed);
     this.#hasChanged = true;
     deployed.switchTo(current, prepared);
-    this.#schedules.set(deployed, current.options.schedule);
+    this.schedules.set(deployed, current.options.schedule);
   }
 
   #remove(id: string, how: string): void {
@@ -211,7 +211,7 @@ export class Registry {
     if (deployed === undefined) return;
     this.#functions.delete(id);
     this.#hasChanged = true;
-    this.#schedules.set(deployed, null);
+    this.schedules.set(deployed, null);
     deployed.end(how);
   }
 }

@@ -7,6 +7,7 @@ import {
   type Verdict,
   warning,
 } from "../../foundation/finding.ts";
+import { checkJobs } from "../../jobs/mod.ts";
 import {
   connect,
   type ConnectionParameters,
@@ -59,6 +60,12 @@ export async function examine(given: ServerSettings, options: ExamineOptions): P
   if (database && hasCallers(given)) findings.push(...await checkCallers(database, given));
   if (database && stateDatabase && options.depth !== "start") {
     findings.push(...await checkFunctionRoles(database, stateDatabase));
+    // Without the state there is no telling which triggers are wanted.
+    if (findings.every(({ check, status }) => check !== "state" || status !== "failure")) {
+      const examineJobs = (): Promise<Verdict[]> =>
+        on(database, (served) => on(stateDatabase, (state) => checkJobs(served, state)));
+      findings.push(...await runCheck("jobs", examineJobs));
+    }
   }
   const settings = { ...given, DATABASE_POOLER: pooler };
   findings.push(...await checkBackups({ ...options, settings, database, stateDatabase }));

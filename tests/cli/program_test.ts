@@ -8,7 +8,7 @@ Deno.test("every command in the help has a task and a help of its own", async ()
   const { code, stdout } = await runCommand(["--help"]);
   assert.equal(code, 0);
   const names = [...stdout.matchAll(/^ {2}(\w+) /gm)].map(([, name]) => name);
-  assert.equal(names.length, 21);
+  assert.equal(names.length, 22);
   for (const name of names) {
     assert.ok(manifest.tasks[name].endsWith(` main.ts ${name}`), name);
     const help = await runCommand(["help", name]);

@@ -11,6 +11,7 @@ import {
   tempDirectory,
   tour,
   TOUR_SQL,
+  waitFor,
   whenServing,
 } from "../support/mod.ts";
 import { checkStoreLibraries } from "./store_libraries.ts";
@@ -86,6 +87,13 @@ export async function checkInstalled(program, args, { env, ...options }) {
   const child = spawnProgram(program, args, { ...options, env: { ...settings, ...env } });
   await using service = await whenServing(child, "s");
   await tour(service);
+  // The queue's library loads on first use.
+  const { body: job } = await service.json("POST", "/jobs", {
+    function: "base",
+    data: { path: "" },
+  });
+  assert.ok(job.added, JSON.stringify(job));
+  await waitFor(async () => (await service.json("GET", `/jobs/${job.id}`)).body.status === "done");
   await checkConsoleFiles(service);
   assert.ok((await s3.keys()).some((key) => key.endsWith(".dump.zst.age")));
   assert.equal(await service.stop(), 0);

@@ -1,0 +1,70 @@
+/** Where a value holds bigint or numeric, as `howdah.exact_numbers` tells it. */
+type Exact = true | null | { readonly [field: string]: Exact };
+
+/** A number with the digits that it was written with. */
+interface RawNumber {
+  readonly rawJSON: string;
+}
+
+interface RecordedChange {
+  readonly table: string;
+  readonly operation: string;
+  readonly old: unknown;
+  readonly new: unknown;
+  readonly claims: string | null;
+  readonly exact: Exact;
+}
+
+export interface StoredJob {
+  readonly id: string;
+  readonly event: string;
+  readonly payload: string;
+  readonly createdAt: Date;
+}
+
+const { rawJSON, isRawJSON } = JSON as unknown as {
+  rawJSON(text: string): RawNumber;
+  isRawJSON(value: unknown): value is RawNumber;
+};
+
+/** The JSON text that a job's function gets as `data`. */
+export function dataOf({ id, event, payload, createdAt }: StoredJob): string {
+  if (event !== "row") return payload;
+  const change = parseExactly(payload) as RecordedChange;
+  return JSON.stringify({
+    id,
+    table: change.table,
+    operation: change.operation,
+    old: withStrings(change.old, change.exact),
+    new: withStrings(change.new, change.exact),
+    claims: claimsOf(change.claims),
+    at: createdAt,
+  });
+}
+
+function parseExactly(json: string): unknown {
+  const keepDigits = (_: string, value: unknown, context?: { source: string }): unknown =>
+    typeof value === "number" ? rawJSON(context!.source) : value;
+  return JSON.parse(json, keepDigits);
+}
+
+function withStrings(value: unknown, exact: Exact): unknown {
+  if (exact === null || value === null || typeof value !== "object") return value;
+  if (Array.isArray(value)) return value.map((element) => withStrings(element, exact));
+  if (isRawJSON(value)) return value.rawJSON;
+  const fields = value as Record<string, unknown>;
+  for (const [name, inner] of Object.entries(exact)) {
+    if (Object.hasOwn(fields, name)) fields[name] = withStrings(fields[name], inner);
+  }
+  return fields;
+}
+
+/** A writer outside Howdah may have set them to anything. */
+function claimsOf(text: string | null): unknown {
+  if (!text || text === "{}" || !text.trimStart().startsWith("{")) return null;
+  try {
+    return parseExactly(text);
+  } catch {
+    return null;
+  }
+}
