@@ -17,7 +17,7 @@ export {
 export { type Configuration, configure, invalidOption } from "./options/configuration.ts";
 export * from "./options/keys.ts";
 export { convertLegacyConfig } from "./options/legacy.ts";
-export { suggest } from "./options/suggest.ts";
+export { suggest } from "../foundation/suggest.ts";
 export { readTextFile } from "./options/text_file.ts";
 export { listBackups, type VerifiedSet, verifyBackups } from "./recovery/inspect.ts";
 export { restoreBackup } from "./recovery/restore.ts";

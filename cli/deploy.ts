@@ -1,9 +1,9 @@
 import { InvalidArgumentError } from "commander";
 import { HowdahError, messageOf } from "../foundation/error.ts";
-import { escapeControls } from "../foundation/log.ts";
 import { decodeText } from "../foundation/unicode_text.ts";
 import { type Deployable, FileWatcher, FunctionSource } from "../project/mod.ts";
 import { clientCommand, runClient } from "./client_command.ts";
+import { printError } from "./output.ts";
 import { readSecrets } from "./secret_arguments.ts";
 import { callService, type ChangeAnswer, printWarnings } from "./service_client.ts";
 import { stopSignal } from "./stop_signal.ts";
@@ -166,7 +166,7 @@ async function watch(
       [deployed, lastFailure] = [JSON.stringify(built), undefined];
     } catch (error) {
       if (stop.aborted) return;
-      if (messageOf(error) !== lastFailure) console.error("%s", escapeControls(messageOf(error)));
+      if (messageOf(error) !== lastFailure) printError(error);
       lastFailure = messageOf(error);
     }
   };

@@ -12,7 +12,7 @@ import {
   TWICE_READ,
 } from "./keys.ts";
 import { interpolate } from "./pg_back_reading.ts";
-import { suggest } from "./suggest.ts";
+import { suggest } from "../../foundation/suggest.ts";
 import { faultAt, readTextFile } from "./text_file.ts";
 
 export const DEFAULT_CONFIG_PATH = "/etc/pg_back/pg_back.conf";

@@ -1,5 +1,5 @@
 import { integer, secret, text } from "../../foundation/setting.ts";
-import { suggest } from "./suggest.ts";
+import { suggest } from "../../foundation/suggest.ts";
 import * as value from "./values.ts";
 
 /** A key of the configuration file, and the flags that set it. */

@@ -6,7 +6,7 @@ import { databaseOf, isServerStem, layoutOf, stemOf } from "../files/names.ts";
 import { type BackupSet, groupSets, type Store } from "../files/sets.ts";
 import { sweepStaging } from "../files/staging.ts";
 import type { Configuration } from "../options/configuration.ts";
-import { suggest } from "../options/suggest.ts";
+import { suggest } from "../../foundation/suggest.ts";
 import { openUploadStore } from "../stores/mod.ts";
 import { carryOut, type PurgeContext } from "./purge.ts";
 import type { RetentionEntry } from "./report.ts";

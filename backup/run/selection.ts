@@ -1,5 +1,5 @@
 import type { Configuration } from "../options/configuration.ts";
-import { suggest } from "../options/suggest.ts";
+import { suggest } from "../../foundation/suggest.ts";
 import { WORK_DATABASE } from "../recovery/work_database.ts";
 import type { Logger } from "../../foundation/log.ts";
 import type { Session } from "../server.ts";

@@ -1,7 +1,8 @@
-import { GraphQLError, Kind, parse } from "graphql";
+import { GraphQLError, Kind, parse, visit } from "graphql";
 import { HowdahError } from "../../foundation/error.ts";
 import { readProjectFile } from "../files.ts";
 import { type FunctionEntry, manifestError } from "./manifest.ts";
+import type { Names } from "./order.ts";
 
 /** The file that an entry's `graphql` names, unless it is SDL itself. */
 export function sdlFileOf({ graphql }: FunctionEntry): string | undefined {
@@ -26,6 +27,14 @@ export async function readSdl(
     const { line = 1, column = 1 } = error.locations?.[0] ?? {};
     throw new HowdahError("INVALID_SDL", `${file}:${line}:${column}: ${error.message}`);
   }
+}
+
+export function namesOf(sdl: unknown): Names {
+  const uses = new Set<string>();
+  if (typeof sdl === "string") {
+    visit(parse(sdl), { NamedType: ({ name }) => void uses.add(name.value) });
+  }
+  return { takes: namesTakenBy(sdl), uses: [...uses] };
 }
 
 /** The names that SDL takes: `Mutation.checkout` for a root field, and `Receipt` for a type. */

@@ -4,7 +4,7 @@ import type { Environment } from "../../foundation/setting.ts";
 import type { Reporter } from "../reporter.ts";
 import { about, type LocalFunction } from "./build.ts";
 import { type Move, orderMoves } from "./order.ts";
-import { namesTakenBy } from "./sdl.ts";
+import { namesOf } from "./sdl.ts";
 
 /** Calls a route of the service with the secret. Throws a `HowdahError` for an error status. */
 export type CallService = (method: string, path: string, body?: unknown) => Promise<unknown>;
@@ -50,8 +50,8 @@ export function planMoves(
   doomed: readonly string[],
 ): Move[] {
   return orderMoves(
-    new Map(functions.map(({ id, body }) => [id, namesTakenBy(body.graphql)])),
-    new Map([...deployed].map(([id, { graphql }]) => [id, namesTakenBy(graphql)])),
+    new Map(functions.map(({ id, body }) => [id, namesOf(body.graphql)])),
+    new Map([...deployed].map(([id, { graphql }]) => [id, namesOf(graphql)])),
     doomed,
   );
 }

@@ -19,12 +19,14 @@ type Direction = "in" | "out";
 
 /** What a handler gets for a scalar, and may return for it. The others are any JSON. */
 const SCALARS: Readonly<Record<string, Readonly<Record<Direction, string>>>> = {
+  ...Object.fromEntries(
+    ["BigInt", "Long", "BigInteger", "BigDecimal", "ID"]
+      .map((name) => [name, { in: "string", out: "number | string" }]),
+  ),
   String: { in: "string", out: "string | Date" },
   Boolean: { in: "boolean", out: "boolean" },
   Int: { in: "number", out: "number | string" },
   Float: { in: "number", out: "number | string" },
-  BigInt: { in: "string", out: "number | string" },
-  ID: { in: "string", out: "number | string" },
 };
 
 /** The TypeScript of functions' GraphQL fields, and of the types that these use. */

@@ -154,23 +154,45 @@ Deno.test("a script's statements come back with their lines, whatever their quot
   );
 });
 
-Deno.test("however GraphQL names move between functions, no deploy takes one that is in use", () => {
-  const owners = (ids) =>
-    fc.array(fc.constantFrom(undefined, ...ids), { minLength: 6, maxLength: 6 });
-  const namesBy = (ids, list) =>
-    new Map(ids.map((id) => [id, list.flatMap((owner, name) => owner === id ? `${name}` : [])]));
-  const [before, after] = [[..."abcd"], [..."bcde"]];
+Deno.test("however types move between functions, the service can take each deploy", () => {
+  const TYPES = [..."STUVWX"];
+  /** Each type has an owner or none, and a function uses only types of functions before it. */
+  const layout = (ids) =>
+    fc.tuple(
+      fc.shuffledSubarray(ids, { minLength: ids.length }),
+      fc.array(fc.nat(ids.length), { minLength: TYPES.length, maxLength: TYPES.length }),
+      fc.array(fc.subarray(TYPES), { minLength: ids.length, maxLength: ids.length }),
+    ).map(([order, owners, used]) =>
+      new Map(
+        order.map((id, rank) => [id, {
+          takes: [`Query.${id}`, ...TYPES.filter((_, type) => owners[type] === rank)],
+          uses: used[rank].filter((type) => owners[TYPES.indexOf(type)] < rank),
+        }]).sort(),
+      )
+    );
   fc.assert(
-    fc.property(owners(before), owners(after), (from, to) => {
-      const [state, wanted] = [namesBy(before, from), namesBy(after, to)];
-      for (const { id, action } of orderMoves(wanted, new Map(state), ["a"])) {
+    fc.property(layout([..."abcd"]), layout([..."bcde"]), (before, wanted) => {
+      const state = new Map(before);
+      for (const { id, action } of orderMoves(wanted, before, ["a"])) {
         state.delete(id);
-        if (action !== "delete") state.set(id, action === "deploy" ? wanted.get(id) : []);
-        const names = [...state.values()].flat();
-        assert.equal(new Set(names).size, names.length);
+        if (action === "deploy") state.set(id, wanted.get(id));
+        const taken = [...state.values()].flatMap(({ takes }) => takes);
+        assert.equal(new Set(taken).size, taken.length);
+        for (const { uses } of state.values()) {
+          assert.ok(uses.every((type) => taken.includes(type)));
+        }
       }
       assert.deepEqual(state, wanted);
     }),
-    SEEDED,
+    { ...SEEDED, numRuns: 2000 },
+  );
+});
+
+Deno.test("functions that need each other's types, or declare one name, are refused", () => {
+  const order = (a, b) => () => orderMoves(new Map([["a", a], ["b", b]]), new Map(), []);
+  assert.throws(order({ takes: ["A"], uses: ["B"] }, { takes: ["B"], uses: ["A"] }), /in a circle/);
+  assert.throws(
+    order({ takes: ["A"], uses: [] }, { takes: ["A"], uses: [] }),
+    /a and b both declare A/,
   );
 });

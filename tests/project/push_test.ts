@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { formatConnectionUrl } from "../../postgres/mod.ts";
-import { createDatabase, slowUnless, startService } from "../support/mod.ts";
+import { createDatabase, slowTest, slowUnless, startService } from "../support/mod.ts";
 import { createFolder } from "./folder.ts";
 
 let database, service, env;
@@ -157,6 +157,28 @@ Deno.test("fields may swap functions, and one of a function that has gone takes 
     /differs from schema.graphql: .*Query.x changed type/,
   );
   assert.deepEqual(await query("{ x y z }"), { data: { x: "b", y: "a", z: "d" } });
+});
+
+slowTest("a type that functions share may move from one to another", async () => {
+  await clear();
+  const sharing = (declarer) => ({
+    "howdah.json": {
+      functions: Object.fromEntries([..."abc"].map((id) => [id, {
+        graphql: `extend type Query { ${id}: Sum } ${id === declarer ? "type Sum { n: Int }" : ""}`,
+      }])),
+    },
+  });
+  const code = [..."abc"].map((
+    id,
+    n,
+  ) => [`functions/${id}.js`, `export default () => ({ n: ${n} })`]);
+  await using folder = await createFolder(Object.fromEntries(code));
+  for (const declarer of "ca") {
+    await folder.write(sharing(declarer));
+    await push(folder);
+    const data = { a: { n: 0 }, b: { n: 1 }, c: { n: 2 } };
+    assert.deepEqual(await query("{ a { n } b { n } c { n } }"), { data });
+  }
 });
 
 /** Passes connections on to a port of loopback, and tells of each message from the client. */

@@ -1,5 +1,5 @@
 import { nameList } from "../../../foundation/name_list.ts";
-import { suggest } from "../../options/suggest.ts";
+import { suggest } from "../../../foundation/suggest.ts";
 import { quoteName } from "../../server.ts";
 import { leadingName } from "../dump/tokens.ts";
 import { labelOf, qualified, type TableName } from "../names.ts";

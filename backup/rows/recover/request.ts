@@ -1,5 +1,5 @@
 import { nameList } from "../../../foundation/name_list.ts";
-import { suggest } from "../../options/suggest.ts";
+import { suggest } from "../../../foundation/suggest.ts";
 import { checkDiff } from "../diff.ts";
 import type { Catalog, LiveTable } from "../live/catalog.ts";
 import type { LiveDatabase } from "../live/database.ts";

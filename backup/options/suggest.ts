@@ -1,1 +1,0 @@
-export { suggest } from "../../foundation/suggest.ts";
