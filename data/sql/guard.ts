@@ -79,7 +79,7 @@ function checkReadOnly({ text, words, start }: Statement, explain: RunRequest["e
   if (/(^| )u & ["']/.test(joined)) refuse("A name or string with Unicode escapes");
   // Before version 16, PostgreSQL lets this setting be reset, which makes the transaction writable.
   const sets = SETTINGS.has(first) ||
-    /\b(set_config|pg_settings)\b/.test(joined) && first !== "show";
+    /\bset_config\b/.test(joined);
   if (sets && /\btransaction_read_only\b/i.test(text)) refuse("Changing transaction_read_only");
   // Where a backslash stands, settings decide where a string ends.
   const stringsMayRun = text.includes("\\") || words.some((word) => RUNS_TEXT.test(word));

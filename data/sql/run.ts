@@ -1,4 +1,5 @@
 import type { Notice } from "postgres";
+import { HowdahError } from "../../foundation/error.ts";
 import type { Connections, Visit } from "../connections.ts";
 import { isRefusal } from "../failures.ts";
 import type { SqlFailure, SqlRun } from "../wire/mod.ts";
@@ -48,12 +49,14 @@ export async function runScript(
         (error.code === COMMITS_INSIDE && !connections.pooler);
       const mayGoAlone = run!.commits && statements.length === 1 && !visit.viewsAs;
       if (!needsNoTransaction || !mayGoAlone) throw error;
-      await run!.outsideTransaction(statements[0]!);
+      await run!.outsideTransaction(statements[0]!, connections.pooler);
     });
   } catch (thrown) {
     error = failureOf(thrown, run, visit.signal);
   }
-  return { results: run?.results.list ?? [], notices, error, committed: run?.committed ?? 0 };
+  const { results, committed = 0, isOutside } = run ?? {};
+  const uncertain = error && (isOutside || error.code === "COMMIT_UNKNOWN");
+  return { results: results?.list ?? [], notices, error, committed, uncertain };
 }
 
 /**
@@ -65,6 +68,7 @@ class Run {
   /** Whether anything that it does may be kept. */
   readonly commits: boolean;
   committed = 0;
+  isOutside = false;
   /** The statement that is running, and the length of what was sent before its text. */
   current: { statement: Statement; prefix: number } | undefined;
   #isCallers = false;
@@ -72,6 +76,7 @@ class Run {
   #askedForId = false;
   /** Undoes what the script has chosen for one transaction, which a chain would keep. */
   #defaults = "";
+  #searchPath = "";
 
   constructor(
     private readonly session: Session,
@@ -101,8 +106,14 @@ class Run {
   }
 
   /** For VACUUM, CREATE INDEX CONCURRENTLY and procedures that commit. */
-  async outsideTransaction(statement: Statement): Promise<void> {
+  async outsideTransaction(statement: Statement, pooler: boolean): Promise<void> {
     await this.session.end();
+    if (!pooler) {
+      await this.session.query("select pg_catalog.set_config('search_path', $1, false)", [
+        this.#searchPath,
+      ]);
+    }
+    this.isOutside = true;
     this.notices.splice(0, Infinity, "NOTICE: The statement ran outside a transaction.");
     await this.results.run(statement);
     this.committed = 1;
@@ -135,6 +146,7 @@ class Run {
       const { text, values } = localSettings(own);
       await this.session.query(text, values);
     }
+    if (this.commits) this.#searchPath = await this.#show("search_path");
     this.#isCallers = true;
   }
 
@@ -170,11 +182,12 @@ class Run {
 function failureOf(error: unknown, run: Run | undefined, signal: AbortSignal): SqlFailure {
   if (error instanceof Refused) return error.failure;
   const { statement, prefix = 0 } = run?.current ?? {};
-  if (signal.aborted && (error as { code?: unknown }).code !== "COMMIT_UNKNOWN") {
-    return { code: "CANCELLED", message: "The run was cancelled." };
+  if (error instanceof HowdahError && error.code === "COMMIT_UNKNOWN") {
+    return { code: error.code, message: error.message };
   }
+  if (signal.aborted) return { code: "CANCELLED", message: "The run was cancelled." };
   if (!isRefusal(error)) {
-    if (!run?.committed) throw error;
+    if (!run?.committed && !run?.isOutside) throw error;
     // What was committed must still be told.
     return { code: "DATABASE_UNAVAILABLE", message: "The connection to the database was lost." };
   }

@@ -2,10 +2,10 @@ import { HowdahError } from "../../foundation/error.ts";
 import { isRefusal } from "../failures.ts";
 import type { Row, RowId } from "../wire/mod.ts";
 import type { Assignment } from "../requests.ts";
-import type { Session } from "../session.ts";
+import type { Session, Text } from "../session.ts";
 import { CELL_LENGTH } from "./browse.ts";
 import type { Source } from "./catalog.ts";
-import { hasKey, isUnchanged, RowShape } from "./row.ts";
+import { hasKey, isUnchanged, keyOf, RowShape } from "./row.ts";
 import { columnNamed, Parameters, quote, target } from "./statement.ts";
 
 /** A longer value comes cut, and can be replaced but not edited. */
@@ -38,18 +38,17 @@ export async function insertRow(
   const [names, written] = [0, 1].map((side) => given.map((pair) => pair[side]).join(", "));
   const insert = `insert into ${target(source.table)}
     ${given.length === 0 ? "default values" : `(${names}) values (${written})`}`;
-  const shape = new RowShape(source, CELL_LENGTH);
   await session.query("savepoint before_insert");
   try {
-    const [row] = await session.query(`${insert} returning ${shape.list}`, parameters.values);
-    return { row: row ? await afterTriggers(session, source, shape.read(row[0]!)) : null };
+    const [key] = await session.query(`${insert} ${returningKey(source)}`, parameters.values);
+    if (key) return await readBack(session, source, key);
   } catch (error) {
     if (!isRefusal(error) || error.code !== "42501") throw error;
     // A policy may let a role insert a row that it may not read back.
     await session.query("rollback to before_insert");
     await session.query(insert, parameters.values);
-    return { row: null };
   }
+  return { row: null };
 }
 
 export async function updateRow(
@@ -59,15 +58,14 @@ export async function updateRow(
 ): Promise<Found> {
   const parameters = new Parameters();
   const changes = assignments(source, values, parameters).map((pair) => pair.join(" = "));
-  const shape = new RowShape(source, CELL_LENGTH);
   // If the row is locked, PostgreSQL waits and then tests the condition on what was committed.
   const updated = await session.query(
     `update ${target(source.table)} set ${changes.join(", ")}
-    where ${isUnchanged(source, row, parameters)} returning ${shape.list}`,
+    where ${isUnchanged(source, row, parameters)} ${returningKey(source)}`,
     parameters.values,
   );
   if (updated.length !== 1) throw await whyNot(session, source, [row], "changed");
-  return { row: await afterTriggers(session, source, shape.read(updated[0]![0]!)) };
+  return await readBack(session, source, updated[0]!);
 }
 
 export async function deleteRows(
@@ -90,10 +88,14 @@ export async function deleteRows(
   throw await whyNot(session, source, distinct, "deleted");
 }
 
-/** RETURNING does not show what an AFTER trigger has done to the row. */
-async function afterTriggers(session: Session, source: Source, row: Row): Promise<Row> {
+function returningKey(source: Source): string {
+  return `returning ${keyOf(source).map((part) => `${part}::text`).join(", ")}`;
+}
+
+/** RETURNING shows neither what an AFTER trigger has done, nor `xmin` in a partitioned table. */
+async function readBack(session: Session, source: Source, key: readonly Text[]): Promise<Found> {
   await session.settle();
-  return (await readRow(session, source, row.id!, CELL_LENGTH)).row ?? row;
+  return await readRow(session, source, { key: key as string[] }, CELL_LENGTH);
 }
 
 function checkWritable({ table: { readOnly } }: Source): void {

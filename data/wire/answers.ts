@@ -159,7 +159,7 @@ export interface StatementResult {
 
 export interface SqlFailure {
   readonly message: string;
-  /** A SQLSTATE, or `READ_ONLY`, `CANCELLED` or `NOT_SUPPORTED`. */
+  /** A SQLSTATE, or a code of Howdah's such as `READ_ONLY` or `CANCELLED`. */
   readonly code: string;
   readonly detail?: string;
   readonly hint?: string;
@@ -174,6 +174,8 @@ export interface SqlRun {
   readonly error?: SqlFailure;
   /** How many of `results`, from the first, lie before the last commit. */
   readonly committed: number;
+  /** The run failed in a way that leaves open whether more than that was kept. */
+  readonly uncertain?: boolean;
 }
 
 /** The names that completion offers. */

@@ -17,7 +17,7 @@ const t = shareService(`
   create procedure add_and_commit() language plpgsql as $$ begin
     commit; set transaction read write; insert into notes values (98, 'p'); commit; end $$;
   create table work (n int);
-  create schema other;
+  
 `);
 
 const write = { write: true };
@@ -217,7 +217,8 @@ Deno.test("a statement that cannot be in a transaction runs by itself", async ()
     assert.deepEqual([error, committed], [undefined, 1], script);
     assert.equal(notices.includes("NOTICE: done"), script === committing);
   }
-  assert.deepEqual(await work(), [1]);
+  const { uncertain } = await t.service.run(committing.replace("notice", "exception"), write);
+  assert.deepEqual([uncertain, await work()], [true, [1, 1]]);
 });
 
 Deno.test("a read stops at the row limit, and a write does all its work", async () => {

@@ -26,6 +26,9 @@ const t = shareService(`
   create table part_1 partition of parts for values in (1);
   create table part_2 partition of parts for values in (2);
   insert into parts values (1, 'x'), (2, 'x');
+  create table years (year int primary key, note text) partition by range (year);
+  create table early partition of years for values from (0) to (2000);
+  create table late partition of years default;
   create table parent (id int primary key, note text);
   create table child () inherits (parent);
   insert into parent values (1, 'x'); insert into child values (1, 'x');
@@ -288,6 +291,20 @@ Deno.test("without a key, an edit reaches one of two equal rows, and never a row
   await t.sql`vacuum full twins`;
   assert.deepEqual((await firstRow("twins", where("name", "eq", "other"))).id.key, row.key);
   assert.equal((await t.service.on("twins", "delete", { rows: [row] })).status, 409);
+});
+
+Deno.test("a row is inserted into a partitioned table, and an edit moves it to another partition", async () => {
+  for (
+    const [table, column, from, to] of [["years", "year", "1999", "2001"], ["parts", "n", "1", "2"]]
+  ) {
+    const inserted = await t.service.on(table, "insert", { values: values({ [column]: from }) });
+    const moved = await t.service.on(table, "update", {
+      row: inserted.body.row.id,
+      values: values({ [column]: to }),
+    });
+    assert.deepEqual(moved.body.row.cells, [to, null]);
+    assert.equal((await t.service.on(table, "delete", { rows: [moved.body.row.id] })).status, 200);
+  }
 });
 
 Deno.test("a view is read-only, and says so", async () => {

@@ -11,9 +11,9 @@ export interface Requests {
   file(path: string, body: object, signal: AbortSignal): Promise<Blob>;
 }
 
-/** A new object whenever "View as" changes, so that a load can depend on it. */
+/** A new object whenever "View as" changes or the database comes back, for loads to depend on. */
 export function useRequests(): Requests {
-  const { viewAs } = useConsole();
+  const { viewAs, status } = useConsole();
   return useMemo(() => {
     const headers = (): Record<string, string> => callerHeaders(viewAs, []);
     return {
@@ -33,7 +33,7 @@ export function useRequests(): Requests {
         });
       },
     };
-  }, [viewAs]);
+  }, [viewAs, status.problem]);
 }
 
 export function saveFile(name: string, content: Blob): void {

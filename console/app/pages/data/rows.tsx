@@ -82,6 +82,7 @@ export function Rows({ view, table, page, problem, refresh }: Props): VNode {
     onRead: (row: Row): void => replace(index, row),
     onSaved(row: Row | null): void {
       if (row) replace(index, row);
+      else refresh();
       notice.succeed("Saved.");
     },
   });
@@ -102,7 +103,7 @@ export function Rows({ view, table, page, problem, refresh }: Props): VNode {
     notice.succeed(
       row
         ? "Inserted. It is shown first until you reload."
-        : "Inserted. This role may not read it.",
+        : "Inserted, but it cannot be read back.",
     );
   }
   const insert = (): void =>

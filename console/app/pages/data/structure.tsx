@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import type { Column, Policy, Relation, Table as Described } from "../../../../data/wire/mod.ts";
 import { Badge, Card, Table } from "../../ui/mod.ts";
+import { shortType } from "./grid/layout.ts";
 import { addressOfView, nameBeside, viewOf } from "./view.ts";
 
 export function Structure({ table }: { table: Described }): VNode {
@@ -76,7 +77,7 @@ function Columns({ table }: { table: Described }): VNode {
             name: "Type",
             cell: ({ type, choices }) => (
               <>
-                <code>{type}</code>
+                <code>{shortType(type)}</code>
                 {choices && <small>{choices.join(", ")}</small>}
               </>
             ),

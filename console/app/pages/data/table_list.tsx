@@ -7,7 +7,7 @@ import { addressOfTable } from "./view.ts";
 
 const AT_A_TIME = 100;
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact" });
-export const KIND_ICONS: Readonly<Record<TableKind, IconNode>> = {
+const KIND_ICONS: Readonly<Record<TableKind, IconNode>> = {
   "table": Table2,
   "partitioned": Layers,
   "view": Eye,

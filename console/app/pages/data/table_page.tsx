@@ -1,7 +1,7 @@
-import { ShieldCheck } from "lucide";
+import { ShieldCheck, TriangleAlert } from "lucide";
 import type { VNode } from "preact";
 import type { RowsPage, Table } from "../../../../data/wire/mod.ts";
-import { Badge, Icon, LoadError, Loading, useLoad } from "../../ui/mod.ts";
+import { Badge, Button, Empty, Icon, Loading, useLoad } from "../../ui/mod.ts";
 import { useRequests } from "./requests.ts";
 import { Rows } from "./rows.tsx";
 import { Structure } from "./structure.tsx";
@@ -24,9 +24,7 @@ export function TablePage({ view }: { view: View }): VNode {
     [requests, addressOfView(view)],
     { keep: true },
   );
-  const { table, page, problem } = loaded.error
-    ? {} as Partial<NonNullable<typeof loaded.data>>
-    : loaded.data ?? {};
+  const { table, page, problem } = loaded.data ?? {};
 
   return (
     <section class="data-table" aria-label={view.table} aria-busy={loaded.loading}>
@@ -53,9 +51,24 @@ export function TablePage({ view }: { view: View }): VNode {
           ))}
         </nav>
       </header>
-      <LoadError of={loaded} />
-      {table === undefined
-        ? !loaded.error && <Loading />
+      {loaded.error
+        ? (
+          <div class="data-void" role="alert">
+            <Empty
+              icon={TriangleAlert}
+              title="The table cannot be shown"
+              action={<Button onClick={loaded.refresh}>Try again</Button>}
+            >
+              {loaded.error.message}
+            </Empty>
+          </div>
+        )
+        : table === undefined
+        ? (
+          <div class="data-void">
+            <Loading />
+          </div>
+        )
         : structure
         ? <Structure table={table} />
         : <Rows view={view} table={table} page={page} problem={problem} refresh={loaded.refresh} />}

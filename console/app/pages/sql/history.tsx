@@ -29,10 +29,13 @@ export function History({ scripts, current, onChoose, onClear }: Props): VNode {
     <aside class="index sql-history" aria-label="History">
       <header>
         <h1>SQL</h1>
+      </header>
+      <div class="sql-history-title">
+        <h2>History</h2>
         {scripts.length > 0 && (
           <Button small variant="quiet" label="Clear the history" onClick={onClear}>Clear</Button>
         )}
-      </header>
+      </div>
       {scripts.length === 0
         ? <small>What you run is listed here, for as long as this tab is open.</small>
         : (

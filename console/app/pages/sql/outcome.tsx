@@ -95,9 +95,10 @@ function summaryOf({ rows, count, truncated, plan, durationMs }: StatementResult
 
 /** What has become of a run's writes. */
 function Verdict(
-  { job, run: { committed, results, error } }: { job: Job; run: SqlRun },
+  { job, run: { committed, results, error, uncertain } }: { job: Job; run: SqlRun },
 ): VNode | null {
   if (!job.write || job.explain === "plan") return null;
+  if (uncertain) return <Badge tone="warn">Some of it may have been committed</Badge>;
   if (committed === 0) return <Badge tone="warn">Nothing was committed</Badge>;
   if (committed >= results.length && !error) return <Badge tone="good">Committed</Badge>;
   return <Badge tone="warn">Committed up to statement {committed}</Badge>;

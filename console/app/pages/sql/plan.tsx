@@ -38,7 +38,7 @@ export function PlanView({ plan }: { plan: Plan }): VNode {
   const steps = stepsOf(plan.Plan, timed, 0, 1);
   const total = steps.reduce((sum, { own }) => sum + own, 0) || 1;
   return (
-    <div class="sql-plan" tabIndex={0} role="group" aria-label="Plan">
+    <div class="table sql-plan" tabIndex={0} role="group" aria-label="Plan">
       <table>
         <caption>
           {timed
@@ -75,7 +75,10 @@ export function PlanView({ plan }: { plan: Plan }): VNode {
                 </div>
               </td>
               <td>{timed ? <ActualRows node={node} /> : figure(node["Plan Rows"])}</td>
-              <td>{figure(own, timed ? 2 : 1)}{timed && " ms"}</td>
+              <td>
+                {own.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 })}
+                {timed && " ms"}
+              </td>
               <td>
                 <div class="sql-share">
                   <div style={{ width: `${100 * own / total}%` }} />

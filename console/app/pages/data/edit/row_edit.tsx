@@ -72,7 +72,8 @@ export function useRowEdit({ table, row: given, onRead, onSaved }: RowEditProps)
       });
       onSaved(answer.row);
     } catch (error) {
-      if (!(error instanceof ApiError) || error.code !== "ROW_CHANGED") throw error;
+      if (!(error instanceof ApiError) || error.status !== 409) throw error;
+      if (error.code === "ROW_GONE") throw new Error(`${error.message} Reload the rows to see.`);
       const now = await readWhole(row!);
       const differs = ([column, cell]: [string, Cell | undefined]): boolean =>
         JSON.stringify(cell) !== JSON.stringify(stored.get(column));

@@ -27,7 +27,7 @@ export function ValueInput({ column, edit, editable, enterSaves, children }: Pro
   const byDefault = column.default === null
     ? (nullable ? "NULL" : "required")
     : `default: ${column.default}`;
-  const placeholder = value === undefined ? byDefault : value === null ? "NULL" : "empty text";
+  const placeholder = value === undefined ? byDefault : value === null ? "NULL" : "empty";
   const isNull = value === null || (value === undefined && column.default === null);
 
   function onKeyDown(event: KeyboardEvent): void {
@@ -44,29 +44,29 @@ export function ValueInput({ column, edit, editable, enterSaves, children }: Pro
       <div class="data-label">
         <label for={id} class="id">{name}</label>
         <small>{shortType(column.type)}</small>
-        {children}
         {editable && nullable && (
           <Button
             small
             variant="quiet"
-            label={`NULL for ${name}`}
+            label={`Set NULL for ${name}`}
             pressed={isNull}
             onClick={() => set(isNull ? choices?.[0] ?? "" : null)}
           >
-            NULL
+            Set NULL
           </Button>
         )}
         {editable && column.default !== null && (
           <Button
             small
             variant="quiet"
-            label={`Default for ${name}`}
+            label={`Use default for ${name}`}
             pressed={value === undefined}
             onClick={() => set(value === undefined ? choices?.[0] ?? "" : undefined)}
           >
-            Default
+            Use default
           </Button>
         )}
+        {children}
       </div>
       {choices && editable
         ? (

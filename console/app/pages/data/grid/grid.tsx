@@ -42,10 +42,14 @@ export function Grid(props: GridProps): VNode {
   const [port, setPort] = useState({ top: 0, left: 0, width: 0, height: 0 });
   const [wanted, setWanted] = useState<Place>({ row: 0, column: 0 });
   const [resized, setResized] = useState<ReadonlyMap<number, number>>(new Map());
-  const shape = JSON.stringify(columns.map(({ name }) => name));
-  // Columns keep their widths from one page to the next.
-  const fitted = useMemo(() => fittedWidths(columns, rows), [shape, rows.length === 0]);
-  const widths = fitted.map((width, index) => resized.get(index) ?? width);
+  // From one page to the next a column may grow, but never shrinks.
+  const [widest] = useState(() => new Map<string, number>());
+  const fitted = useMemo(() =>
+    fittedWidths(columns, rows).map((width, index) => {
+      const key = `${index} ${columns[index]!.name}`;
+      return widest.set(key, Math.max(width, widest.get(key) ?? 0)).get(key)!;
+    }), [rows]);
+  const widths = columns.map((_, index) => resized.get(index) ?? fitted[index]!);
   const edges = edgesOf(widths);
   const within = ({ row, column }: Place): Place => ({
     row: Math.max(Math.min(row, rows.length - 1), -1),

@@ -48,7 +48,7 @@ export function fittedWidths(
   return columns.map(({ name, type, icon }, index) => {
     const values = Math.max(0, ...sample.map((row) => textOf(row[index] ?? null).length));
     // The header keeps room for the arrow of a sort.
-    const characters = Math.max(values, name.length + 2, shortType(type).length * 0.85);
+    const characters = Math.max(values, name.length + 2.5, shortType(type).length * 0.85);
     const width = characters * CHARACTER_WIDTH + PADDING + (icon ? ICON_WIDTH : 0);
     return Math.round(Math.min(Math.max(width, MIN_WIDTH), MAX_FITTED_WIDTH));
   });
