@@ -3,7 +3,7 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { withLineEnds } from "../../console/app/pages/data/edit/draft.ts";
 import { roleNamed, running, SECRET, shareService } from "../data/setup.ts";
-import { SEEDED, waitFor } from "../support/mod.ts";
+import { SEEDED, slowUnless, waitFor } from "../support/mod.ts";
 import { checkAccessible, HOSTILE, launchBrowser, openConsole, textOf } from "./browser.ts";
 
 const MEMBER = roleNamed("member");
@@ -225,6 +225,28 @@ Deno.test("200 columns, 500 rows and 1,000 tables put only what is in view into 
   await page.sees("No rows yet");
   await page.getByLabel("Find a table").fill("");
 });
+
+for (const [size, total] of [[200_000, "200,000"], [1_000_000, "1,000,000"]]) {
+  slowUnless(size < 1_000_000)(
+    `a table of ${total} rows without a key is paged and edited`,
+    async () => {
+      await t.sql.unsafe(
+        `create unlogged table large.rows_${size} as select n from generate_series(1, ${size}) n;
+      analyze large.rows_${size}`,
+      );
+      await open(`large/rows_${size}`);
+      await page.press("Next page");
+      await page.sees(`101–200 of about ${total} rows`);
+      await cell(0, 0).dblclick();
+      await field("n").fill("0");
+      await keys("Enter");
+      await closed();
+      assert.deepEqual([
+        ...await t.sql.unsafe(`select n from large.rows_${size} where n in (0, 101)`),
+      ], [{ n: 0 }]);
+    },
+  );
+}
 
 Deno.test("viewed as a caller, Data and SQL show that caller's rows, and Structure says why", async () => {
   await open("public/books");

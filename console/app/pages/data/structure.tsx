@@ -96,16 +96,14 @@ function Policies({ table: { rowSecurity, policies } }: { table: Described }): V
       {using && (
         <p>
           <code>
-            <span class="muted">using</span>
-            {using}
+            <span class="muted">using</span> {using}
           </code>
         </p>
       )}
       {check && (
         <p>
           <code>
-            <span class="muted">with check</span>
-            {check}
+            <span class="muted">with check</span> {check}
           </code>
         </p>
       )}

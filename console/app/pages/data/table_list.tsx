@@ -29,6 +29,8 @@ export function TableList({ tables, current, refresh }: Props): VNode {
   const [search, setSearch] = useState("");
   const [chosen, choose] = useState<string>();
   const [most, setMost] = useState(AT_A_TIME);
+  // On a narrow screen, the list shows only while the reader looks for a table.
+  const [unfolded, setUnfolded] = useState(false);
   const list = useRef<HTMLUListElement>(null);
   useLayoutEffect(() => choose(undefined), [current?.schema, current?.table]);
   useLayoutEffect(() => {
@@ -50,12 +52,15 @@ export function TableList({ tables, current, refresh }: Props): VNode {
   const shown = found.filter((table, index) => index < most || table === open);
 
   return (
-    <nav class="index data-tables" aria-label="Tables">
+    <nav
+      class={unfolded || !current ? "index data-tables" : "index data-tables folded"}
+      aria-label="Tables"
+    >
       <header>
         <h1>Data</h1>
         <Button variant="quiet" small icon={RefreshCw} label="Reload the list" onClick={refresh} />
       </header>
-      <div class="data-finders">
+      <div class="data-finders" onFocusIn={() => setUnfolded(true)}>
         {schemas.length > 1 && (
           <Select
             aria-label="Schema"
@@ -80,6 +85,7 @@ export function TableList({ tables, current, refresh }: Props): VNode {
           >
             <a
               href={addressOfTable(table)}
+              onClick={() => setUnfolded(false)}
               aria-current={table === open ? "page" : undefined}
               title={`${table.schema}.${table.table}: ${
                 table.readable ? table.kind : "not readable by this role"
