@@ -81,9 +81,17 @@ export class Transaction implements AsyncDisposable {
     return this.#inTurn(() => this.#run(actor, statements));
   }
 
-  /** Lends the connection, inside the transaction. `work` must not use this object meanwhile. */
-  use<T>(actor: Caller, work: (sql: ReservedSql, watch: Watch) => Promise<T>): Promise<T> {
+  /**
+   * Lends the connection, inside the transaction. `work` must not use this object meanwhile. Name
+   * the `statements` that it will send if they may be long, since the driver holds on to them.
+   */
+  use<T>(
+    actor: Caller,
+    work: (sql: ReservedSql, watch: Watch) => Promise<T>,
+    statements: readonly Statement[] = [],
+  ): Promise<T> {
     return this.#inTurn(async () => {
+      for (const { text } of statements) this.connections.countText(text);
       await this.#run(actor, []);
       return await work(this.#session!.sql, this.#watch);
     });

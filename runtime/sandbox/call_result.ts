@@ -25,10 +25,13 @@ export function asResponse(result: unknown): { response: Response; status: numbe
 }
 
 /** Throws `INVALID_RESULT` or `RESULT_TOO_LARGE`. */
-export function encodeJson(result: unknown): string | Uint8Array {
+export function encodeJson(
+  result: unknown,
+  stringify: (value: unknown) => string = JSON.stringify,
+): string | Uint8Array {
   let json: string;
   try {
-    json = JSON.stringify(result) ?? "null";
+    json = stringify(result ?? null) ?? "null";
   } catch (error) {
     if (error instanceof Failure) throw error;
     const cause = describeThrown(error).split("\n")[0];

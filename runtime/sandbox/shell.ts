@@ -6,6 +6,7 @@ import { Context } from "./context.ts";
 import { CurrentCall } from "./current_call.ts";
 import { CallDatabase } from "./database/call_database.ts";
 import { DatabaseError } from "./database/request.ts";
+import { jsonOf } from "./database/values.ts";
 import { describeThrown, Failure } from "./failure.ts";
 import { type Entry, loadEntry } from "./forms.ts";
 import { installGlobals } from "./globals.ts";
@@ -146,12 +147,12 @@ export class Shell {
         result = await result;
       }
       if (result instanceof Raised) throw result;
-      // A field's value may well have a `status` and a `body`.
+      // A field's value may well have a `status` and a `body`, or hold a bigint or bytes.
       const isValue = call.head.field !== undefined && !(result instanceof Response);
       const asked = isValue ? undefined : asResponse(result);
       if (asked !== undefined) return await this.#respond(id, call, asked.response, asked.status);
       if (call.isOver) return;
-      const json = encodeJson(result);
+      const json = encodeJson(result, isValue ? jsonOf : undefined);
       if (call.database) await call.database.drain();
       if (!call.isOver) this.#send(Kind.result, id, "", json);
     } catch (thrown) {

@@ -41,7 +41,19 @@ function readTime(text: string): Date | string {
   const time = new Date(0);
   time.setUTCFullYear(parts[12] ? 1 - part(1) : part(1), part(2) - 1, part(3));
   time.setUTCHours(part(4), part(5), part(6) - offset, Number(`${parts[7] ?? ""}000`.slice(0, 3)));
-  return Number.isNaN(time.getTime()) ? text : time;
+  if (Number.isNaN(time.getTime())) return text;
+  return withMicroseconds(time, parts[7]?.slice(3));
+}
+
+/** A Date holds milliseconds. Until it is changed its JSON has the rest, so it finds its row again. */
+function withMicroseconds(time: Date, digits: string | undefined): Date {
+  if (!digits) return time;
+  const read = time.getTime();
+  const toJSON = (): string =>
+    time.getTime() === read
+      ? time.toISOString().replace("Z", `${digits}Z`)
+      : Date.prototype.toJSON.call(time);
+  return Object.defineProperty(time, "toJSON", { value: toJSON, configurable: true });
 }
 
 function readBytes(text: string): Uint8Array {
