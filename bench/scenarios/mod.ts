@@ -6,6 +6,7 @@ import { baseline } from "./baseline.ts";
 import { type Contest, runContest } from "./contest.ts";
 import { cycles } from "./cycles.ts";
 import { eventBacklog, eventRates, eventWrites } from "./events.ts";
+import { functionField } from "./function_field.ts";
 import { functionSql } from "./function_sql.ts";
 import { deploys, functionCalls } from "./functions.ts";
 import { insert } from "./insert.ts";
@@ -48,6 +49,7 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "live": { title: "1,000 subscribers on 10 live queries", run: live },
   "function": { title: "A warm function call", run: functionCalls },
   "function-sql": { title: "A function that reads as its caller", run: functionSql },
+  "function-field": { title: "A mutation that a function serves", run: functionField },
   "deploy": { title: "A deploy", run: deploys },
   "saves": { title: "From a save to its effect in dev", run: saves },
   "streams": { title: "Memory while a function streams", run: streamMemory },
