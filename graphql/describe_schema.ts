@@ -18,12 +18,12 @@ export async function describeSchema(
   stateParameters: ConnectionParameters | undefined,
   settings: GraphqlSettings,
   functions?: readonly FunctionSdl[],
-): Promise<{ sdl: string; warnings: readonly string[] }> {
+): Promise<{ sdl: string; warnings: readonly string[]; dropped: readonly string[] }> {
   await using sql = connect(parameters, { ...poolOptions(parameters, settings), max: 1 });
   await using state = stateParameters && connect(stateParameters, { max: 1, prepare: false });
   const [names, served] = await Promise.all([
     readNames(state ?? sql, settings.GRAPHQL_SCHEMAS[0] ?? ""),
-    functions ?? readDeployed(state ?? sql),
+    functions ?? readDeployedSdl(state ?? sql),
   ]).catch((error) => {
     throw explainCatalogError(error, stateParameters ?? parameters);
   });
@@ -34,10 +34,12 @@ export async function describeSchema(
     .extensionOf(served, functions?.map(({ id }) => id));
   const built = buildStableSchema(JSON.parse(catalog), settings, names?.holders ?? {}, extend);
   const leftOut = describeLeftOut(built.leftOut).map(({ message }) => message);
-  return { sdl: printSchema(built.schema), warnings: [...built.warnings, ...leftOut] };
+  const { schema, warnings, dropped } = built;
+  return { sdl: printSchema(schema), warnings: [...warnings, ...leftOut], dropped };
 }
 
-async function readDeployed(sql: Sql): Promise<readonly FunctionSdl[]> {
+/** The SDL of the deployed functions, from the state schema. */
+export async function readDeployedSdl(sql: Sql): Promise<readonly FunctionSdl[]> {
   try {
     return await sql<FunctionSdl[]>`
       select id, options ->> 'graphql' as sdl

@@ -3,7 +3,7 @@ import { messageOf } from "../foundation/error.ts";
 import type { Logger } from "../foundation/log.ts";
 import { connectionFault } from "../postgres/mod.ts";
 import type { Compiler, GraphqlRequest, Job } from "./compiler.ts";
-import { ApiError, FunctionError, InvalidDocument } from "./errors.ts";
+import { ApiError, FunctionError, InvalidDocument, maskedError } from "./errors.ts";
 import type { Database } from "./execution/database.ts";
 import { databaseUnavailable } from "./execution/failures.ts";
 import { compilePrivately } from "./private_schema.ts";
@@ -82,9 +82,7 @@ export class Engine {
     } else {
       const { code } = error as { code?: string };
       this.log.error("A GraphQL operation failed.", { cause: messageOf(error), code, requestId });
-      const message = "The operation failed. The service's log has the cause.";
-      const options = { status: 500, details: { requestId } };
-      errors = [new ApiError("INTERNAL_SERVER_ERROR", message, options)];
+      errors = [maskedError(requestId)];
     }
     const code = error instanceof FunctionError ? "FUNCTION_ERROR" : errors[0]!.code;
     if (code === "DATABASE_UNAVAILABLE") this.#logOutage(errors[0]!.cause, requestId);

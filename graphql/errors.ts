@@ -36,6 +36,13 @@ export class InvalidDocument extends Error {
   }
 }
 
+/** Stands for a failure whose cause has been logged. */
+export function maskedError(requestId: string | undefined, options?: ApiErrorOptions): ApiError {
+  const message = "The operation failed. The service's log has the cause.";
+  const details = { requestId };
+  return new ApiError("INTERNAL_SERVER_ERROR", message, { ...options, status: 500, details });
+}
+
 export function badInput(message: string): ApiError {
   return new ApiError("BAD_USER_INPUT", message);
 }

@@ -25,7 +25,7 @@ import { RateLimit } from "./transport/rate_limit.ts";
 import { Sockets } from "./transport/socket.ts";
 import { TrustedDocuments } from "./transport/trusted_documents.ts";
 
-export { describeSchema } from "./describe_schema.ts";
+export { describeSchema, readDeployedSdl } from "./describe_schema.ts";
 export type { FieldFunction, FunctionHost, FunctionSdl } from "./function_contract.ts";
 export { GRAPHQL_SETTINGS, type GraphqlSettings } from "./settings.ts";
 

@@ -19,7 +19,11 @@ export class JobFailure extends Error {
 export function runWithin(transaction: Transaction, actor: Caller, job: Job): Promise<string> {
   return attempting(job, async (attempt) => {
     if (attempt.callsProcedure) {
-      return await transaction.use(actor, (sql, watch) => send(attempt, sql, watch));
+      return await transaction.use(
+        actor,
+        (sql, watch) => send(attempt, sql, watch),
+        job.statements,
+      );
     }
     const statements = job.statements
       .map(({ text }, index) => ({ text, values: job.values[index], prepare: true }));
@@ -45,7 +49,7 @@ export function runUndoably(transaction: Transaction, actor: Caller, job: Job): 
         await sql.unsafe(`rollback to ${SAVEPOINT}; release ${SAVEPOINT}`);
         return error;
       }
-    });
+    }, job.statements);
     if (outcome instanceof PostgresError) throw outcome;
     return outcome;
   });

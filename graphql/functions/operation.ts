@@ -2,7 +2,7 @@ import type { Caller, Transaction } from "../../callers/mod.ts";
 import { HowdahError, messageOf } from "../../foundation/error.ts";
 import type { FunctionCompiler, Job } from "../compiler.ts";
 import { collectFields } from "../document/fragments.ts";
-import { ApiError, FunctionError } from "../errors.ts";
+import { ApiError, FunctionError, maskedError } from "../errors.ts";
 import { Canceller, type Watched } from "../execution/canceller.ts";
 import { suggestsNewSchema } from "../execution/failures.ts";
 import type { FieldFunction } from "../function_contract.ts";
@@ -146,11 +146,11 @@ class Run implements Watched {
       const fields = { function: call?.id, field: call?.field, cause: messageOf(error), requestId };
       parts.log.error("A GraphQL operation failed.", fields);
     }
-    if (shown?.status !== undefined) return shown;
-    const { code, ...details } = shown?.extensions ?? { code: "INTERNAL_SERVER_ERROR", requestId };
-    const message = shown?.message ?? "The operation failed. The service's log has the cause.";
-    const options = { executed: true, path: path ?? shown?.path as string[], details };
-    return new ApiError(code as string, message, options);
+    if (shown === undefined) return maskedError(requestId, { executed: true, path });
+    if (shown.status !== undefined) return shown;
+    const { code: _, ...details } = shown.extensions;
+    const options = { executed: true, path: path ?? shown.path as string[], details };
+    return new ApiError(shown.code, shown.message, options);
   }
 }
 

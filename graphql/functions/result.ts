@@ -12,6 +12,7 @@ import type { FieldCall, ResultPlan } from "./plan.ts";
 import type { Key, RowReader } from "./rows.ts";
 
 const JSON_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
+const MIDNIGHT = "T00:00:00.000Z";
 
 /** What is left of one operation's limits. */
 export class Allowance {
@@ -194,7 +195,11 @@ function leafJson(value: Raw, type: GraphQLLeafType): string | undefined {
   if (scalar.kind === "json") return jsonText(value);
   // `ctx.sql` gives bigint and numeric as strings.
   const isDigits = scalar.kind === "number" && typeof value === "string" && JSON_NUMBER.test(value);
-  const text = scalar.coerce(isDigits ? new ExactNumber(value) : value);
+  // And a date as a Date.
+  const isDay = scalar.name === "Date" && typeof value === "string" && value.endsWith(MIDNIGHT);
+  const text = scalar.coerce(
+    isDigits ? new ExactNumber(value) : isDay ? value.slice(0, -MIDNIGHT.length) : value,
+  );
   if (typeof text !== "string" || scalar.kind === "string") return JSON.stringify(text);
   if (JSON_NUMBER.test(text)) return text;
   return /^(NaN|-?Infinity)$/.test(text) ? `"${text}"` : undefined;

@@ -16,7 +16,7 @@ export const EXPLAIN_OPTIONS = z.object({
 
 /** The handler of `/graphql/explain`, which only the administrator reaches. */
 export function createExplainHandler(
-  { engine, settings, trusted }: Pick<HttpParts, "engine" | "settings" | "trusted">,
+  { engine, identify, settings, trusted }: Omit<HttpParts, "rateLimit" | "upgrade">,
   database: Database,
 ): (c: Context<HttpEnv>) => Promise<Response> {
   return async function explain(c) {
@@ -33,9 +33,12 @@ export function createExplainHandler(
       if (error) throw badRequest(error.issues[0]!.message);
       const role = options.role ?? raw.headers.get("x-database-role") ?? undefined;
       if (role === undefined && options.claims) throw badRequest("claims need a role.");
+      const byHeaders = !options.role && !options.claims && raw.headers.has("x-database-claims");
       const caller: Caller = {
         role,
-        claims: jsonText({ ...role && { role }, ...options.claims as RawObject }),
+        claims: byHeaders
+          ? (await identify(raw.headers, true)).claims
+          : jsonText({ ...role && { role }, ...options.claims as RawObject }),
         restricted: false,
         request: { method: "POST", path: "/graphql", headers: raw.headers },
       };

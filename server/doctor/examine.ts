@@ -19,6 +19,7 @@ import {
 import { examineRoles, functionsWithRoles } from "../../runtime/mod.ts";
 import type { ServerSettings } from "../settings.ts";
 import { checkRoles, checkRowSecurity, findCallerRoles, hasCallers } from "./callers.ts";
+import { checkFunctionFields } from "./function_fields.ts";
 import { checkState, NO_STATE } from "./state.ts";
 
 /** What `doctor --json` prints, and `GET /doctor` answers. */
@@ -66,6 +67,8 @@ export async function examine(given: ServerSettings, options: ExamineOptions): P
         on(database, (served) => on(stateDatabase, (state) => checkJobs(served, state)));
       findings.push(...await runCheck("jobs", examineJobs));
     }
+    const own = { ...given, DATABASE_POOLER: pooler };
+    findings.push(...await checkFunctionFields(database, stateDatabase, own));
   }
   const settings = { ...given, DATABASE_POOLER: pooler };
   findings.push(...await checkBackups({ ...options, settings, database, stateDatabase }));

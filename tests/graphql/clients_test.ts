@@ -32,6 +32,22 @@ const ROWS = String.raw`
   insert into ticket values (7, 'a "9007199254740993" \'),
     (9007199254740992, 'first'), (9007199254740993, 'second');`;
 
+/** Every client meets a schema with a function's fields and types in it. */
+const LOOK_UP = {
+  id: "look-up",
+  graphql: `interface Suggestion { text: String! }
+    type Spelling implements Suggestion { text: String!, distance: Int }
+    union Found = film | Spelling
+    enum Mode { EXACT FUZZY }
+    extend type Query { lookUp(text: String!, mode: Mode! = EXACT): [Found!]! }
+    extend type Mutation { retitle(title: String!): film! }`,
+  database: true,
+  code: `export async function handler({ title, text, mode }, { field, sql }) {
+    if (field === "retitle") return (await sql\`update film set title = \${title} returning *\`)[0];
+    return [{ __typename: "film", film_id: 1 }, { __typename: "Spelling", text: text + mode }];
+  }`,
+};
+
 async function succeed(program, args, cwd) {
   const { code, stdout, stderr } = await spawnProgram(program, args, { cwd }).finished;
   assert.equal(code, 0, `${args.join(" ")}\n${stdout}${stderr}`);
@@ -54,6 +70,7 @@ Deno.test.beforeAll(async () => {
   // The demo creates roles, so it gets a cluster of its own.
   const cluster = held.use(await startCluster());
   api = held.use(await startApi(read("postgres/demo.sql") + TABLES, {}, { cluster }));
+  assert.ok((await api.service.json("POST", "/deploy", LOOK_UP)).status < 300);
   project = held.use(await tempDirectory()).path;
   cpSync(join(ROOT, "tests/graphql/clients"), project, { recursive: true });
   await Deno.rename(join(project, "packages.json"), join(project, "package.json"));

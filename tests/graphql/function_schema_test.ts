@@ -103,7 +103,9 @@ Deno.test("SDL reads the same with a byte order mark and any line ends", async (
 Deno.test("introspection and `howdah schema` show one valid schema with a function's part", async () => {
   await shop.deploy({ id: "rich", graphql: RICH });
   const served = buildClientSchema(
-    await shop.admin.data(getIntrospectionQuery({ specifiedByUrl: true, oneOf: true, inputValueDeprecation: true })),
+    await shop.admin.data(
+      getIntrospectionQuery({ specifiedByUrl: true, oneOf: true, inputValueDeprecation: true }),
+    ),
   );
   assert.deepEqual(validateSchema(served), []);
   assert.deepEqual(served.getPossibleTypes(served.getType("Named")).map(String), ["Brand"]);
@@ -168,6 +170,9 @@ Deno.test("a migration drops only the field that it breaks, until it is undone",
     /Query.offer of the function offers is left out. The schema has no type coupon/,
   );
   assert.equal(await metric(shop.service, "howdah_graphql_function_fields_left_out"), 1);
+  const { findings } = (await shop.service.json("GET", "/doctor")).body;
+  const finding = findings.find(({ check }) => check === "function fields");
+  assert.deepEqual([finding.status, /Query.offer/.test(finding.message)], ["warning", true]);
   const { body } = await shop.tryDeploy({
     id: "rival",
     graphql: "extend type Query { offer: ID }",

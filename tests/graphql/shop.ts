@@ -53,7 +53,7 @@ export async function startShop({ more = "", env = {}, pooled = false } = {}) {
       grant all on schema public to ${owner};
       set role ${owner}; ${tablesFor(roles)} ${more}`),
   );
-  const direct = { ...database.parameters, user: owner, password: "x" };
+  const direct = { ...database.parameters, user: owner, password: "x", connect_timeout: "60" };
   const url = pooled
     ? held.use(await startPgBouncer(direct, { poolSize: 5 })).url
     : formatConnectionUrl(direct);

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { importsOf, sourcesIn } from "../support/imports.ts";
+import { ROOT } from "../support/process.ts";
 
 /** The files and folders of `graphql/`. Each may import only those before it. */
 const STAGES = [
@@ -44,4 +45,15 @@ Deno.test("a stage of graphql/ imports only earlier stages", () => {
   const imports = files.flatMap((file) => stagesUsedBy(file).map((target) => [file, target]));
   assert.ok(imports.length > files.length);
   assert.deepEqual(imports.filter(([file, target]) => rank(target) > rank(file)), []);
+});
+
+Deno.test("the code for functions' fields is loaded only on first use", () => {
+  const eager = files.filter((file) => !file.startsWith("graphql/functions/")).filter((file) => {
+    const text = Deno.readTextFileSync(`${ROOT}/${file}`).replace(
+      /import type [^;]*;|import\(/g,
+      "",
+    );
+    return importsOf(file, text).some((path) => path.startsWith("graphql/functions/"));
+  });
+  assert.deepEqual(eager, []);
 });

@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import { gql } from "@apollo/client";
 import { client } from "./apollo.js";
 import * as operations from "./src/operations.js";
@@ -16,3 +17,10 @@ await visit({
   mutate: async (name, variables) =>
     (await client.mutate({ mutation: parsed(name), variables })).data,
 });
+
+// A function's mutation returns a row, which updates what a function's query has cached.
+const query = gql`{ lookUp(text: "a") { ... on film { nodeId title } ... on Spelling { text } } }`;
+await client.query({ query });
+await client.mutate({ mutation: gql`mutation { retitle(title: "Prey") { nodeId title } }` });
+const shown = client.readQuery({ query }).lookUp.map(({ title, text }) => title ?? text);
+assert.deepEqual(shown, ["Prey", "aEXACT"]);

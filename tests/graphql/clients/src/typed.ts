@@ -30,3 +30,12 @@ const id: number = first.ticket[2].id;
 assert.equal((await client.mutation(Remove, { id })).data?.deleteTicket?.holder, "second");
 const { node } = (await client.query(Refetch, { nodeId: first.ticket[1].nodeId })).data!;
 assert.equal(node?.__typename === "ticket" && node.holder, "first");
+
+const LookUp = graphql(`query LookUp($mode: Mode) {
+  lookUp(text: "a", mode: $mode) { __typename ... on film { nodeId title } ... on Spelling { text } }
+}`);
+const Retitle = graphql(`mutation Retitle { retitle(title: "Aliens") { nodeId title } }`);
+const title: string | null = (await client.mutation(Retitle, {})).data!.retitle.title;
+const { lookUp } = (await client.query(LookUp, {})).data!;
+const found = lookUp.map((each) => each.__typename === "film" ? each.title : each.text);
+assert.deepEqual([title, ...found], ["Aliens", "Aliens", "aEXACT"]);
