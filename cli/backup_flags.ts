@@ -20,6 +20,8 @@ export interface Flag {
   /** The option that it sets, if it has a key in the configuration file. */
   readonly key?: KeyName;
   readonly negates?: boolean;
+  /** A second value is refused, where otherwise the last one wins. */
+  readonly once?: boolean;
 }
 
 export interface CommandLine {
@@ -63,6 +65,7 @@ export function parseCommandLine(args: readonly string[], flags: readonly Flag[]
     // A switch without a key takes the same values as any other switch.
     const reader = key ?? (takesValue ? undefined : "json");
     if (reader === undefined) {
+      if (flag.once && others.has(long)) throw invalidOption(`${long} can be given only once.`);
       others.set(long, value);
       continue;
     }

@@ -6,6 +6,7 @@ import {
 } from "../backup/mod.ts";
 import { type Invocation, namedFolder, pathOperand, READING_KEYS } from "./backup_command.ts";
 import { type Flag, flagsFor } from "./backup_flags.ts";
+import { collectSpentBuffers } from "./spent_buffers.ts";
 
 // What `diff` and `recover` have in common.
 
@@ -16,7 +17,7 @@ export const PATH_HELP =
 export function rowsFlags(own: readonly Flag[]): Flag[] {
   return [
     { usage: "--to NAME", help: "The live database" },
-    ...own,
+    ...own.map((flag) => ({ ...flag, once: true })),
     { usage: "--before TIME", help: 'Take the last backup before then, as in "2024-05-01 14:30"' },
     { usage: "--database NAME", help: "Whose dump to take, if the database had another name" },
     ...flagsFor(["host", "port", "user", "dbname", ...READING_KEYS]),
@@ -44,6 +45,7 @@ export async function withRows<Report extends { readonly warnings: readonly stri
     database: others.get("--database"),
     before: before === undefined ? undefined : parseTime(before),
   };
+  using _collecting = collectSpentBuffers();
   let step = "";
   using _shown = invocation.showProgress(() => step);
   const report = await work(request, configuration, { log, signal, onProgress: (at) => step = at });

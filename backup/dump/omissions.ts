@@ -74,7 +74,8 @@ async function dependencies(scope: Scope): Promise<string[]> {
   const rows = await scope.sql`
     with dumped as (${scope.relations()}), whole as (${scope.schemas()}), part as (
       select * from (
-        select 'pg_trigger'::regclass, oid, tgrelid from pg_trigger where not tgisinternal
+        select 'pg_trigger'::regclass, oid, tgrelid from pg_trigger
+        where not tgisinternal and tgfoid::regproc::text !~ '^howdah[.]on_row_'
         union all select 'pg_attrdef'::regclass, oid, adrelid from pg_attrdef
         union all select 'pg_constraint'::regclass, oid, conrelid from pg_constraint
         union all select 'pg_policy'::regclass, oid, polrelid from pg_policy

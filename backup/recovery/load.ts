@@ -42,10 +42,10 @@ async function prepareSchemas(
 /** Whether `runDump` would have nothing to change or to let pass. pg_restore alone is quicker. */
 async function loadsAsItIs(
   dump: OpenDump,
-  { types, tablespaces }: Survey,
+  { types, tablespaces, looseEventTriggers }: Survey,
   { target, options }: Loading,
 ): Promise<boolean> {
-  return target.superuser && !options.noOwner && !options.keepGoing &&
+  return target.superuser && !options.noOwner && !options.keepGoing && !looseEventTriggers &&
     (await dump.program()).major <= target.major &&
     tablespaces.isSubsetOf(target.tablespaces) && !types.has("STATISTICS DATA") &&
     !(types.has("ROW SECURITY") && types.has("MATERIALIZED VIEW DATA"));

@@ -7,7 +7,7 @@ import { describeEntry, type Entry, entryOf } from "./script/entry.ts";
 import type { Psql, Refusal } from "./script/psql.ts";
 import { splitScript } from "../../postgres/mod.ts";
 import { nameOf, parseStatement } from "./script/statement.ts";
-import { refuseOwnDatabase } from "./survey.ts";
+import { isEventTrigger, refuseOwnDatabase } from "./survey.ts";
 
 /** Rows that come as statements are sent in batches of about this many bytes. */
 const BATCH_BYTES = 256 * 1024;
@@ -15,6 +15,8 @@ const ROW = /^(INSERT INTO |SELECT pg_catalog\.lo(write|_open|_close)\()/;
 /** They read the script's next lines themselves, or hide the answers to them. */
 const TAKES_OVER = /^\\(if|copy|prompt|password|q|quit)\b/;
 const DUPLICATE_SCHEMA = "42P06";
+/** The function is not there, or its schema is not. */
+const UNDEFINED_FUNCTION = ["42883", "3F000"];
 
 /** Runs a dump's SQL a statement at a time, so that each can be fitted to the server and the role. */
 export async function runDump(
@@ -70,6 +72,7 @@ async function apply(
   if (refusal.code === UNDEFINED_OBJECT && /^SET \w+_timeout = 0;$/.test(text)) return;
   // Before 15 it is the bootstrap superuser's, so others could not drop it beforehand.
   if (refusal.code === DUPLICATE_SCHEMA && concernsPublicSchema(parseStatement(text))) return;
+  if (UNDEFINED_FUNCTION.includes(refusal.code) && isEventTrigger(text)) return;
   const builtIn = refusal.code === NO_PRIVILEGE &&
     /^COMMENT ON (EXTENSION |SCHEMA "?public"? )/.test(text);
   if (builtIn || entry?.type === "STATISTICS DATA") loading.skip(object, refusal);

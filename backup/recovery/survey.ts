@@ -15,6 +15,13 @@ export interface Survey {
   /** Of its objects, as pg_dump calls them. */
   readonly types: ReadonlySet<string>;
   readonly tablespaces: ReadonlySet<string>;
+  /** It has triggers of row events, and not the schema of their functions. */
+  readonly looseEventTriggers: boolean;
+}
+
+/** A running service makes these again, so a dump of chosen tables restores without them. */
+export function isEventTrigger(statement: string): boolean {
+  return /^CREATE TRIGGER "?_howdah_.* EXECUTE FUNCTION "?howdah"?\."?on_row_/s.test(statement);
 }
 
 export async function surveyDump(dump: OpenDump): Promise<Survey> {
@@ -36,7 +43,7 @@ export function refuseOwnDatabase(statement: string): void {
 async function surveyScript(script: Bytes): Promise<Survey> {
   const [schemas, types, tablespaces] = [new Set<string>(), new Set<string>(), new Set<string>()];
   const encoding: string[] = [];
-  let createsPublic = false;
+  let [createsPublic, eventTriggers] = [false, false];
   for await (const { kind, text } of splitScript(script)) {
     refuseOwnDatabase(text);
     const entry = kind === "comment" ? entryOf(text) : undefined;
@@ -49,6 +56,7 @@ async function surveyScript(script: Bytes): Promise<Survey> {
     if (text.startsWith("SET default_tablespace = ")) {
       tablespaces.add(nameOf(parseStatement(text).words[3]!));
     }
+    eventTriggers ||= isEventTrigger(text);
     createsPublic ||= /^CREATE SCHEMA "?public"?[; ]/.test(text);
   }
   tablespaces.delete("");
@@ -58,5 +66,6 @@ async function surveyScript(script: Bytes): Promise<Survey> {
     : createsPublic
     ? ["DROP SCHEMA IF EXISTS public;"]
     : [];
-  return { preparation, types, tablespaces };
+  const looseEventTriggers = eventTriggers && !(schemas.has("howdah") && types.has("FUNCTION"));
+  return { preparation, types, tablespaces, looseEventTriggers };
 }

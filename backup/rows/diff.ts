@@ -1,11 +1,12 @@
 import { HowdahError } from "../../foundation/error.ts";
+import { nameList } from "../../foundation/name_list.ts";
 import { causeOf } from "../failure.ts";
 import type { Configuration } from "../options/configuration.ts";
 import { compare } from "./compare.ts";
 import { lineageOf } from "./dump/schema.ts";
 import { type DifferingRow, listRows, type Page } from "./listing.ts";
 import { type Catalog, type LiveTable, ownRows } from "./live/catalog.ts";
-import { labelOf } from "./names.ts";
+import { labelOf, STATE_SCHEMA } from "./names.ts";
 import { Pairs, type TablePair } from "./pair.ts";
 import type { RowsContext, RowsReport, RowsRequest } from "./report.ts";
 import { loadRows } from "./scratch/load.ts";
@@ -30,9 +31,6 @@ interface Findings {
 }
 
 export type Diff = RowsReport & Findings;
-
-/** Howdah's own state and queue. */
-const STATE_SCHEMA = "howdah";
 
 /** Compares a backup with the live database, which it only reads. */
 export function diffBackup(
@@ -80,12 +78,15 @@ async function diff(
       skip(table.label, causeOf(error).replace(/^The/, "the"));
     });
 
-  const comparable = (named ?? catalog.tables.filter(isUsersTable)).filter((table) => {
-    const reason = table === named?.[0] ? undefined : pairs.lack(table) ?? obstacle(table);
-    if (reason) skip(table.label, reason);
-    return !reason;
-  });
+  const comparable = (named ?? catalog.tables.filter(({ oid, root }) => oid === root)).filter(
+    (table) => {
+      const reason = table === named?.[0] ? undefined : pairs.lack(table) ?? obstacle(table);
+      if (reason) skip(table.label, reason);
+      return !reason;
+    },
+  );
   catalog.requireAllRows(comparable.map((table) => catalog.rootOf(table)));
+  if (!named) await work.reader.describe([...work.reader.schema.tables.values()]);
   const ready: { table: LiveTable; pair: TablePair }[] = [];
   for (const table of comparable) {
     const pair = await pairs.of(table);
@@ -104,10 +105,6 @@ async function diff(
   return findings;
 }
 
-function isUsersTable({ oid, root, schema }: LiveTable): boolean {
-  return oid === root && schema !== STATE_SCHEMA;
-}
-
 function obstacle({ inExtension, readable }: LiveTable): string | undefined {
   if (inExtension) return "it is part of an extension";
   return readable ? undefined : "the role may not read it";
@@ -121,7 +118,7 @@ async function diffTable(
   table: LiveTable,
   listing: boolean,
 ): Promise<TableDiff> {
-  const { live, scratch, catalog, reader } = work;
+  const { live, scratch, catalog } = work;
   await live.begin("repeatable read, read only");
   // Before the snapshot, to which a table that was rewritten after it would look empty.
   await live.db.run(`lock table ${ownRows(pair.table)} in access share mode`);
@@ -148,14 +145,30 @@ async function diffTable(
     const present = await live.db.value<number>(`${count} ${ownRows(pair.table)} t where ${own}`);
     added = present - (dumped - missing);
   }
+  if (added > 0) warnOfAdded(work, pair, table);
+  return { table: table.label, missing, changed, added };
+}
+
+/** Rows may look added only because the dump left them out. */
+function warnOfAdded(
+  { catalog, reader, warn }: Workspace,
+  pair: TablePair,
+  table: LiveTable,
+): void {
   const secured = pair.sources.flatMap(lineageOf).some(({ rowSecurity }) => rowSecurity);
-  if (added > 0 && secured && reader.rowSecurity === undefined) {
-    work.warn(
+  if (secured && reader.rowSecurity === undefined) {
+    warn(
       `${table.label} has row security. If the backup was taken with --enable-row-security, ` +
         "rows that were hidden then count as added.",
     );
   }
-  return { table: table.label, missing, changed, added };
+  const absent = catalog.parts(table).map(({ label }) => label)
+    .filter((label) => !reader.schema.tables.has(label));
+  if (pair.definition.partitioned && absent.length > 0) {
+    warn(
+      `The backup does not have ${nameList(absent)}, whose rows count as added to ${table.label}.`,
+    );
+  }
 }
 
 function countOf(status: string): string {

@@ -5,6 +5,9 @@ export interface TableName {
   readonly name: string;
 }
 
+/** Howdah's own state and queue, which are neither compared nor recovered. */
+export const STATE_SCHEMA = "howdah";
+
 /** For people, and unique: `public.orders`, or `public."Order lines"`. */
 export function labelOf({ schema, name }: TableName): string {
   return [schema, name].map((part) => /^[a-z_][a-z0-9_$]*$/.test(part) ? part : quoteName(part))

@@ -1,6 +1,7 @@
 import type { DumpReader } from "./dump/reader.ts";
 import type { DumpedTable } from "./dump/schema.ts";
 import type { Catalog } from "./live/catalog.ts";
+import { STATE_SCHEMA } from "./names.ts";
 import { refusal, type RowsRequest, spell } from "./report.ts";
 
 /**
@@ -13,15 +14,14 @@ export function checkOrigin(
   reader: DumpReader,
   { catalog, oid, stem }: { catalog: Catalog; oid: number; stem: string | undefined },
 ): void {
-  const own = ({ schema }: { schema: string }): boolean => schema !== "howdah";
-  const dumped = [...reader.schema.tables.values()].filter(own);
+  const dumped = [...reader.schema.tables.values()].filter(({ schema }) => schema !== STATE_SCHEMA);
   const sameOid = (table: DumpedTable): boolean => table.oid === catalog.named(table)?.oid;
   if (reader.database?.oid === oid && dumped.some((table) => table.oid && sameOid(table))) return;
 
   const name = stem ?? reader.database?.name;
   const sameName = [stem, reader.database?.name].includes(request.to);
   const alike = dumped.filter((table) => resembles(table, catalog)).length;
-  const fewest = Math.min(dumped.length, catalog.tables.filter(own).length);
+  const fewest = Math.min(dumped.length, catalog.tables.length);
   const [from, to] = [name, request.to].map((each) => JSON.stringify(each));
   const subject = sameName || !name ? "This backup" : `This is a backup of ${from}, and it`;
   if (dumped.length > 0 && (alike === 0 || (!sameName && alike * 2 < fewest))) {

@@ -78,7 +78,11 @@ export class TablePair {
       this.sources.every(({ columns }) => columns?.some((each) => each.name === name) ?? true);
     this.shared = this.shape.columns.flatMap((column) => {
       const dumped = made.find(({ name }) => name === column.name);
-      return dumped && inEverySource(column.name) ? { ...column, dumpedType: dumped.type } : [];
+      if (dumped === undefined || !inEverySource(column.name)) return [];
+      // As `format_type` has it, where pg_dump was told to quote every name.
+      const dumpedType = dumped.type.replace(/"(?!char")([a-z_][a-z0-9_]*)"/g, "$1");
+      const same = dumpedType.replaceAll('"', "") === column.type.replaceAll('"', "");
+      return { ...column, dumpedType: same ? column.type : dumpedType };
     });
     const { label } = this.table;
     if (this.written.length === 0) {
@@ -109,6 +113,13 @@ export class TablePair {
     const added = this.shape.columns.filter((each) => !each.generated && !this.column(each.name));
     const list = (columns: readonly { name: string }[]): string =>
       `the column${columns.length === 1 ? "" : "s"} ${nameList(columns.map(({ name }) => name))}`;
+    const unsized = (type: string): string => type.replace(/\(.*\)/, "");
+    for (const { name, type, dumpedType } of this.written) {
+      if (unsized(type) === unsized(dumpedType)) continue;
+      this.work.warn(
+        `The column ${name} of ${label} was ${dumpedType}: the backup's text is now read as ${type}.`,
+      );
+    }
     if (dropped.length > 0) {
       this.work.warn(`${label} has lost ${list(dropped)} since: those values do not come back.`);
     }

@@ -82,5 +82,10 @@ export function describeConflict({ table, key, reason }: Conflict): string {
 
 /** Such as "1 row" or "1,200 missing rows". */
 export function counted(count: number, noun = "row"): string {
-  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ",")} ${noun}${count === 1 ? "" : "s"}`;
+  return `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+/** `toLocaleString` would load megabytes of locale data. */
+export function grouped(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
 }

@@ -15,9 +15,9 @@ import { type Connection, isServerError } from "./connection.ts";
 import { DumpFiles } from "./dump/files.ts";
 import { type Decoder, DumpReader } from "./dump/reader.ts";
 import { Catalog } from "./live/catalog.ts";
-import { LiveDatabase } from "./live/database.ts";
+import { LiveDatabase, LOCK_NOT_AVAILABLE, LOCK_TIMEOUT_SECONDS } from "./live/database.ts";
 import { checkOrigin } from "./origin.ts";
-import type { RowsContext, RowsReport, RowsRequest } from "./report.ts";
+import { refusal, type RowsContext, type RowsReport, type RowsRequest } from "./report.ts";
 import { reserveScratch } from "./scratch/database.ts";
 import { Prerequisites } from "./scratch/prerequisites.ts";
 
@@ -79,7 +79,7 @@ export async function withWorkspace<Checked, Result>(
       signal,
       warn: (sentence) => void warnings.add(sentence),
       progress,
-    }, checked);
+    }, checked).finally(() => live.release());
     progress("removing the scratch database");
     const timestamp = set.time.toISOString();
     return { source: location, timestamp, to, ...result, warnings: [...warnings] };
@@ -114,6 +114,10 @@ function explained(error: unknown, signal: AbortSignal, server: Configuration["s
   if (signal.aborted) return signal.reason;
   if (error instanceof HowdahError) return error;
   if (isUnavailable(error)) return explainConnectionError(error, server);
-  const code = isServerError(error) && error.code === "55P03" ? "LOCKED" : "RECOVERY_FAILED";
-  return failure(code, `Nothing was changed: ${causeOf(error)}.`, error);
+  if (isServerError(error) && error.code === LOCK_NOT_AVAILABLE) {
+    const message =
+      `Nothing was changed: another session has kept a table locked for ${LOCK_TIMEOUT_SECONDS} s.`;
+    return refusal("LOCKED", message, 409);
+  }
+  return failure("RECOVERY_FAILED", `Nothing was changed: ${causeOf(error)}.`, error);
 }

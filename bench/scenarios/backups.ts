@@ -1,10 +1,9 @@
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { findProgram, formatConnectionString, passwordEnvironment } from "../../postgres/mod.ts";
 import { orders } from "../data/orders.ts";
 import { type Bench, progress } from "../harness/bench.ts";
-import { memoryOf } from "../harness/memory.ts";
+import { type Cost, costOf } from "../harness/command.ts";
 import { comparison, figure, quantity, type Row } from "../harness/report.ts";
 import { median } from "../harness/statistics.ts";
 import { DENO_RUN, ROOT } from "../sides/howdah.ts";
@@ -13,11 +12,8 @@ const SPEED_MEGABYTES = 340;
 const SHA256 = ["-S", "sha256"];
 const ZSTD = [...SHA256, "-Z", "zstd"];
 
-interface Dump {
-  readonly seconds: number;
+interface Dump extends Cost {
   readonly fileMegabytes: number;
-  /** Of the command's own process, without the pg_dump that it starts. */
-  readonly peakMegabytes: number;
 }
 
 interface Dumper {
@@ -105,34 +101,16 @@ async function dumperOf(bench: Bench, megabytes: number): Promise<Dumper> {
 
 /** Runs a command that writes one dump into the folder `out`, which is gone again afterwards. */
 async function measure(
-  [program, ...args]: readonly string[],
+  command: readonly string[],
   env: Record<string, string>,
   out: string,
-  { signal }: Bench,
+  bench: Bench,
 ): Promise<Dump> {
   await using cleanup = new AsyncDisposableStack();
   await Deno.mkdir(out);
   cleanup.defer(() => Deno.remove(out, { recursive: true }));
-  const start = performance.now();
-  const child = new Deno.Command(program!, { args, env, signal }).spawn();
-  let peakMegabytes = 0;
-  // The kernel keeps the high-water mark, so sampling misses only the process's last moment.
-  do peakMegabytes = Math.max(peakMegabytes, peakOf(child.pid)); while (
-    !await Promise.race([child.status, sleep(25)])
-  );
-  const seconds = (performance.now() - start) / 1000;
+  const cost = await costOf(command, env, bench);
   const file = [...Deno.readDirSync(out)].find(({ name }) => /\.dump(\.zst)?(\.age)?$/.test(name));
-  if (!(await child.status).success || !file) throw new Error("The dump failed.");
-  if (peakMegabytes === 0) throw new Error("The command's memory could not be read.");
-  const fileMegabytes = (await Deno.stat(join(out, file.name))).size / 1e6;
-  return { seconds, fileMegabytes, peakMegabytes };
-}
-
-function peakOf(pid: number): number {
-  try {
-    return memoryOf(pid, "VmHWM");
-  } catch {
-    // It has just ended.
-    return 0;
-  }
+  if (!file) throw new Error("The dump failed.");
+  return { ...cost, fileMegabytes: (await Deno.stat(join(out, file.name))).size / 1e6 };
 }

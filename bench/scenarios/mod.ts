@@ -14,6 +14,7 @@ import { literalMemory, LITERALS } from "./literals.ts";
 import { live } from "./live.ts";
 import { pages } from "./pages.ts";
 import { hundredRows, nestedAlbums, rowByKey } from "./reads.ts";
+import { recoverManyRows, recoverSmallTable } from "./recoveries.ts";
 import { refusals } from "./refusals.ts";
 import { restoreSpeed } from "./restores.ts";
 import { rowSecurity } from "./row_security.ts";
@@ -61,4 +62,6 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "backup-speed": { title: "Backup speed", run: backupSpeed },
   "restore-speed": { title: "Restore speed", run: restoreSpeed },
   "backup-memory": { title: "Backup memory on 3 GB", run: backupMemory },
+  "backup-recover-table": { title: "One small table of a 3 GB dump", run: recoverSmallTable },
+  "backup-recover-rows": { title: "Recovery on millions of rows", run: recoverManyRows },
 };

@@ -75,6 +75,7 @@ Deno.test("The commands print the differences, the preview and the outcome", asy
     diff(shop.path, "--to", shop.name, "--before", "2020-02-30"),
     /--before takes a time/,
   );
+  await t.fails(recover(...args, "--table", "lines"), /--table can be given only once/);
   assert.deepEqual(await scratches(), []);
 });
 

@@ -31,7 +31,7 @@ Deno.test("An unknown table or column, and a condition that is not one expressio
     [{ where: "id = 1; delete from orders" }, "INVALID_CONDITION", /no second statement/],
     [{ where: "true); delete from orders; select (1" }, "INVALID_CONDITION", /no second statement/],
     [{ where: "false) or (true" }, "INVALID_CONDITION", /one expression/],
-    [{ where: "lo_create(0) > 0 and nextval('s') > 0" }, "INVALID_CONDITION", /cannot be used/],
+    [{ where: "customer = 7" }, "INVALID_CONDITION", /column "customer" does not exist/],
     [{ where: "1 / (id - 2) > 0" }, "INVALID_CONDITION", /division by zero/],
   ];
   await unchanged(shop, async () => {
@@ -55,10 +55,11 @@ Deno.test("A value that no longer fits its column is refused, and never cut or r
     create table shorter (id int primary key, v text); insert into shorter values (1, 'a'), (2, 'abc');
     create table rounder (id int primary key, v numeric); insert into rounder values (1, 1.5), (2, 1.55);
     create table dated (id int primary key, v timestamp); insert into dated values (2, '2001-01-01 12:00');
+    create table named as select repeat('n', 64) as v;
     create table sized (v size); insert into sized values ('s'), ('xl');
     create table checked (id int primary key, v percent); insert into checked values (2, 200)`);
   await db.run(`
-    truncate shorter, rounder, dated, sized, checked;
+    truncate shorter, rounder, dated, named, sized, checked; alter table named alter v type name;
     alter table shorter alter v type varchar(2); alter table rounder alter v type numeric(5, 1);
     alter table dated alter v type date; alter type size rename value 'xl' to 'l';
     alter domain percent add check (value <= 100)`);
@@ -66,7 +67,8 @@ Deno.test("A value that no longer fits its column is refused, and never cut or r
     shorter:
       /v of public.shorter was text and is now character varying\(2\), .* id = 2 .* too long/,
     rounder: /id = 2 no longer fits: 1.55 would be rounded/,
-    dated: /12:00:00 would be rounded/,
+    dated: /12:00:00" would be rounded/,
+    named: /would be rounded or cut/,
     sized: /row v = xl no longer fits: invalid input value for enum/,
     checked: /id = 2 no longer fits: value for domain percent violates/,
   };
@@ -75,7 +77,11 @@ Deno.test("A value that no longer fits its column is refused, and never cut or r
       await assert.rejects(db.recover({ table, apply: true }), { code: "TYPE_MISMATCH", message });
     }
   });
-  const { notCompared } = await db.diff();
+  const { notCompared, warnings } = await db.diff();
+  assert.match(
+    warnings.join(),
+    /v of public.named was text: the backup's text is now read as name/,
+  );
   assert.deepEqual(notCompared.map(({ table }) => table), ["public.shorter", "public.sized"]);
   await db.recover({ table: "shorter", where: "id = 1", apply: true });
   assert.deepEqual(await db.list("select v from shorter"), ["a"]);
@@ -145,6 +151,11 @@ Deno.test("A dump that lacks rows is not taken for the truth", async () => {
     { table: "public.gone", reason: "the database no longer has it" },
   ], ["The backup was taken without the rows of public.days_2, in public.days."]]);
   await assert.rejects(shop.recover({ table: "customers" }), { code: "NOT_IN_BACKUP" });
+
+  const partial = await shop.dump(["-Fc", "--exclude-table=days_2"], "2018-01-01_00-00-00");
+  assert.deepEqual((await shop.diff({ path: partial, table: "days" })).warnings, [
+    "The backup does not have public.days_2, whose rows count as added to public.days.",
+  ]);
 
   const { user } = await newRole(shop);
   await shop.run(`grant select on lines to ${user}; create policy few on lines using (n = 1)`);

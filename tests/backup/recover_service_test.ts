@@ -6,7 +6,7 @@ import {
   tempDirectory,
   waitFor,
 } from "../support/mod.ts";
-import { contentsOf, ORDERS } from "./rows_support.ts";
+import { backedUp, contentsOf, newRole, ORDERS } from "./rows_support.ts";
 import * as t from "./support.ts";
 
 const stack = new AsyncDisposableStack();
@@ -100,4 +100,39 @@ Deno.test("A recovery shows its progress, and a cancel leaves the rows as they w
   await holder`rollback`;
   holder.release();
   assert.deepEqual(await contentsOf(database.sql), damaged);
+});
+
+Deno.test("Row events fire only when asked for, and their triggers spoil no dump of chosen tables", async () => {
+  const { sql } = database;
+  await run("recover", { table: "customers", withChildren: true, apply: true });
+  const deployed = await service.json("POST", "/deploy", {
+    id: "mailer",
+    code: "export default () => {};",
+    on: [{ table: "customers", operations: ["insert", "update"] }],
+  });
+  assert.equal(deployed.status, 201, JSON.stringify(deployed.body));
+  const events = async () => (await service.json("GET", "/jobs?function=mailer")).body.jobs.length;
+  const args = ["-Fc", "--table=customers"];
+  await using shop = await backedUp("", { database, args });
+  const { user, as } = await newRole(database);
+  await sql.unsafe(`grant select, insert, update on customers to ${user}`);
+  await shop.run("delete from customers where id > 3; update customers set name = '' where id = 1");
+  await waitFor(async () => await events() === 1, "the event of the update");
+
+  const request = { table: "customers", overwrite: true, apply: true };
+  const quiet = await shop.recover({ ...request, where: "id < 5" }, { as });
+  assert.deepEqual(quiet.summary.length, 2, "it names no trigger");
+  await shop.recover({ ...request, noTriggers: true, fireEvents: true });
+  const done = async () => (await service.json("GET", "/jobs?status=done")).body.jobs.length;
+  await waitFor(async () => await done() >= 2, "the event of the insert");
+  assert.equal(await events(), 2);
+
+  const to = t.uniqueName();
+  await t.restoreHere(database, { path: shop.file, to });
+  await sql.unsafe(`drop database ${to}`);
+  const config = `${shop.path}/config`;
+  await Deno.writeTextFile(config, `[${database.name}]\ntables = customers\n`);
+  const flags = ["-c", config, "--dump-only", "--verify-restore", "-F", "plain", database.name];
+  const { stderr } = await t.succeeds(t.commandsFor(database, shop.path).backup(...flags));
+  assert.doesNotMatch(stderr, /WARN/);
 });

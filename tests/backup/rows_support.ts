@@ -18,9 +18,9 @@ export const ORDERS = `
 const QUIET = { debug() {}, info() {}, warn() {}, error() {} };
 
 /** The engines of `diff` and `recover`. A second argument may change the role, options or context. */
-export function enginesFor(server, defaults) {
+export function enginesFor(server, { bin = t.BIN, ...defaults }) {
   const on = (engine) => (request = {}, { as = {}, options, ...context } = {}) => {
-    const flags = { bin_directory: t.BIN, ...options };
+    const flags = { bin_directory: bin, ...options };
     const sources = { file: NO_CONFIG, flags, environment: {}, server: { ...server, ...as } };
     const signal = new AbortController().signal;
     return engine({ ...defaults, ...request }, configure(sources), {
@@ -33,7 +33,7 @@ export function enginesFor(server, defaults) {
 }
 
 /** A database that has been dumped with `args`, and the means to compare it and mend it. */
-export async function backedUp(setup, { args = ["-Fc"], cluster, database } = {}) {
+export async function backedUp(setup, { args = ["-Fc"], cluster, database, bin = t.BIN } = {}) {
   await using stack = new AsyncDisposableStack();
   database ??= stack.use(await createDatabase(setup, { cluster }));
   const { path } = stack.use(await tempDirectory());
@@ -41,14 +41,16 @@ export async function backedUp(setup, { args = ["-Fc"], cluster, database } = {}
   const dump = async (args, stamp = t.OLD) => {
     const suffix = { "-Fc": "dump", "-Fp": "sql", "-Ft": "tar", "-Fd": "d" }[args[0]];
     const file = join(path, `${name}_${stamp}.${suffix}`);
-    await t.tool("pg_dump", [...args, "-f", file, name], { env: t.environmentFor(database) });
+    await t.tool(join(bin, "pg_dump"), [...args, "-f", file, name], {
+      env: t.environmentFor(database),
+    });
     return file;
   };
   const file = await dump(args);
   const held = stack.move();
   return {
     ...database,
-    ...enginesFor(parameters, { path, to: name }),
+    ...enginesFor(parameters, { path, to: name, bin }),
     path,
     file,
     dump,

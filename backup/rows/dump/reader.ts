@@ -30,6 +30,7 @@ export class DumpReader {
   rowSecurity: boolean | undefined;
   /** The archive's entry that holds each table's rows. */
   readonly #entries = new Map<DumpedTable, number>();
+  readonly #described = new Set<DumpedTable>();
   /** As the dump's headings spell them. */
   readonly #titles = new Map<string, TableName>();
 
@@ -84,7 +85,10 @@ export class DumpReader {
 
   /** Learns the columns of tables that the dump does not define from their rows. */
   async describe(tables: readonly DumpedTable[]): Promise<void> {
-    const undescribed = tables.filter(({ columns, hasRows }) => hasRows && !columns);
+    const undescribed = tables.filter((table) =>
+      table.hasRows && !table.columns && !this.#described.has(table)
+    );
+    for (const table of undescribed) this.#described.add(table);
     await this.read(undescribed, ({ table, columns }) => {
       table.columns ??= columns?.map((name) => ({ name, type: "" }));
       return Promise.resolve();

@@ -2,7 +2,7 @@ import { nameList } from "../../../foundation/name_list.ts";
 import { suggest } from "../../../foundation/suggest.ts";
 import { quoteName } from "../../server.ts";
 import { leadingName } from "../dump/tokens.ts";
-import { labelOf, qualified, type TableName } from "../names.ts";
+import { labelOf, qualified, STATE_SCHEMA, type TableName } from "../names.ts";
 import { refusal } from "../report.ts";
 import type { LiveDatabase } from "./database.ts";
 
@@ -54,7 +54,7 @@ export class Catalog {
           and deptype = 'e') as "inExtension"
       from pg_class c join pg_namespace n on n.oid = relnamespace
       where (relkind in ('r', 'p') or relkind = 'f' and relispartition)
-        and nspname !~ '^pg_' and nspname <> 'information_schema'
+        and nspname !~ '^pg_' and nspname not in ('information_schema', '${STATE_SCHEMA}')
       order by nspname, relname`);
     return new Catalog(rows.map((row) => ({ ...row, label: labelOf(row) })), path, live);
   }

@@ -16,6 +16,10 @@ export interface LiveFacts {
 
 /** How long a statement waits for a table or a row that another session has locked. */
 export const LOCK_TIMEOUT_SECONDS = 30;
+export const LOCK_NOT_AVAILABLE = "55P03";
+
+/** "howdrows" in ASCII. Every release must take the same lock. */
+const RECOVERY_LOCK = 0x686f7764726f7773n;
 
 /**
  * The database that is compared and mended. Its session is always in a transaction and sets nothing
@@ -62,6 +66,18 @@ export class LiveDatabase implements AsyncDisposable {
     await this.db.run(`
       rollback; begin isolation level ${mode}; ${this.db.settings("local", more)}`);
     await this.db.watchClient("local");
+  }
+
+  /** Two recoveries at once would both find a row without a key missing, and both insert it. */
+  async waitForOtherRecoveries(): Promise<void> {
+    await this.db.run(`
+      set local lock_timeout = 0; select pg_catalog.pg_advisory_xact_lock(${RECOVERY_LOCK});
+      set local lock_timeout = '${LOCK_TIMEOUT_SECONDS}s'`);
+  }
+
+  /** Gives up what is not committed, so that no lock is held while the scratch database goes. */
+  async release(): Promise<void> {
+    await this.db.run("rollback").catch(() => this.db[Symbol.asyncDispose]());
   }
 
   /** Reads the system catalogs. Names come qualified, and no user's function can stand in. */

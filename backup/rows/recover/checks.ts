@@ -6,7 +6,7 @@ import { ownRows } from "../live/catalog.ts";
 import { equality } from "../live/shape.ts";
 import type { Column, TablePair } from "../pair.ts";
 import { doesNotFit, probe } from "../probe.ts";
-import { type Conflict, describeKey, MAX_CONFLICTS, refusal } from "../report.ts";
+import { type Conflict, describeKey, describeValue, MAX_CONFLICTS, refusal } from "../report.ts";
 import { WORK } from "../scratch/database.ts";
 import type { Workspace } from "../workspace.ts";
 import { isPicked, PICKED, setsColumns, type Step } from "./plan.ts";
@@ -14,8 +14,14 @@ import { isPicked, PICKED, setsColumns, type Step } from "./plan.ts";
 // What can be known to go wrong by reading alone, so that a preview shows it too.
 
 const FOUND = `${WORK}.found`;
-const NUMBER = /^(smallint|integer|bigint|real|double precision|numeric(\(.*\))?)$/;
-const MOMENT = /^(date|timestamp(\(\d\))? with(out)? time zone)$/;
+/** Types that may round or cut what they read, by the type that holds all their values. */
+const EXACT_TYPES = {
+  numeric: /^(smallint|integer|bigint|real|double precision|numeric(\(.*\))?)$/,
+  timestamptz: /^(date|timestamp(\(\d\))? with(out)? time zone)$/,
+  timetz: /^time(\(\d\))? with(out)? time zone$/,
+  interval: /^interval[^[]*$/,
+  text: /^(text|name|"char"|character varying(\(\d+\))?)$/,
+};
 
 type Row = Readonly<Record<string, string | null>>;
 
@@ -61,9 +67,8 @@ export async function checkValues(work: Workspace, step: Step): Promise<void> {
     const rounded = columns.flatMap((column) => {
       const [raw, read] = [`raw.${slotOf(column)}`, `v.${slotOf(column)}::pg_catalog.text`];
       const types = [column.base, column.dumpedType];
-      const exact = types.every((type) => NUMBER.test(type))
-        ? "numeric"
-        : types.every((type) => MOMENT.test(type)) && "timestamptz";
+      const [exact] = Object.entries(EXACT_TYPES)
+        .find(([, family]) => types.every((type) => family.test(type))) ?? [];
       if (!exact) return [];
       return `when ${raw} <> ${read} and ${raw}::${exact} <> ${read}::${exact} then ${column.number}`;
     });
@@ -86,7 +91,12 @@ export async function checkValues(work: Workspace, step: Step): Promise<void> {
     const [row] = await rowsOf(work, pair, columns, "d.detail", `join ${FOUND} d on d.id = b.ctid`);
     if (row === undefined) continue;
     const column = columns.find(({ number }) => number === Number(row.detail))!;
-    throw doesNotFit(pair, column, row, `${row[slotOf(column)]} would be rounded`);
+    throw doesNotFit(
+      pair,
+      column,
+      row,
+      `${describeValue(shortened(row[slotOf(column)]!, 100))} would be rounded or cut`,
+    );
   }
 }
 

@@ -38,9 +38,6 @@ interface Findings {
 
 export type Recovered = RowsReport & Findings;
 
-/** Two recoveries at once would both find a row without a key missing, and both insert it. */
-const ONE_AT_A_TIME = `select pg_catalog.pg_advisory_xact_lock(${0x686f7764}, 16)`;
-
 /** Brings rows back in one transaction, or without `apply` only tells what that would do. */
 export function recoverRows(
   request: RecoverRequest,
@@ -75,7 +72,7 @@ async function recover(
   await live.begin(`read committed, ${request.apply ? "read write" : "read only"}`);
   if (request.apply) {
     work.progress("waiting for another recovery");
-    await live.db.run(ONE_AT_A_TIME);
+    await live.waitForOtherRecoveries();
   }
   const { compared, ...counts } = await pickSelected(work, selected, named, request);
   const links = await readLinks(live, catalog);
@@ -110,7 +107,7 @@ async function recover(
   const applied = Boolean(request.apply) && conflicts.length === 0;
   return {
     applied,
-    summary: summarize({ steps, triggers, lags, applied, ...counts }, request),
+    summary: [...summarize({ steps, triggers, lags, applied, ...counts }, request)],
     tables: steps.map(({ pair, inserted, updated, asParents, asChildren }) => (
       { table: pair.table.label, inserted, updated, asParents, asChildren }
     )),

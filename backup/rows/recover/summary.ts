@@ -1,5 +1,5 @@
 import { nameList } from "../../../foundation/name_list.ts";
-import { counted, spell } from "../report.ts";
+import { counted, grouped, spell } from "../report.ts";
 import type { Step } from "./plan.ts";
 import type { RecoverChoice } from "./request.ts";
 import type { Lag } from "./sequences.ts";
@@ -16,65 +16,59 @@ export interface Outcome {
 }
 
 /** What a recovery would do, or has done, in plain sentences. */
-export function summarize(outcome: Outcome, request: RecoverChoice): string[] {
-  const { steps, triggers, lags, selected, changed, applied } = outcome;
+export function* summarize(outcome: Outcome, request: RecoverChoice): Generator<string> {
+  const { steps, triggers, lags, changed, applied } = outcome;
   const verb = (present: string, past: string): string => applied ? past : `Would ${present}`;
-  const sentences: string[] = [];
-  for (const { pair, inserted, updated, asParents, asChildren, reverted } of steps) {
-    const { label } = pair.table;
+  for (const step of steps) {
+    const { pair: { table: { label } }, inserted, updated, reverted } = step;
     if (inserted > 0) {
-      const reasons = [
-        [asChildren, "refer to other recovered rows"],
-        [asParents, "other recovered rows need"],
-      ] as const;
-      const why = reasons.filter(([count]) => count > 0).map(([count, reason]) =>
-        `${count === inserted ? "which" : `with ${count} that`} ${
-          count === 1 ? reason.replace("refer", "refers") : reason
-        }`
-      );
-      const what = `${verb("insert", "Inserted")} ${
-        counted(inserted, "missing row")
-      } into ${label}`;
-      sentences.push(`${[what, ...why].join(", ")}.`);
+      const rows = counted(inserted, "missing row");
+      yield `${verb("insert", "Inserted")} ${rows} into ${label}${whyInserted(step)}.`;
     }
     if (updated > 0) {
       const columns = nameList(reverted.map(({ name }) => name));
       const rows = counted(updated, "changed row");
-      sentences.push(`${verb("revert", "Reverted")} ${columns} in ${rows} of ${label}.`);
+      yield `${verb("revert", "Reverted")} ${columns} in ${rows} of ${label}.`;
     }
   }
-  if (steps.length === 0) {
-    sentences.push(
-      selected === 0
-        ? "Nothing to recover: no row of the backup is selected."
-        : `Nothing to recover: of the backup's ${counted(selected, "selected row")}, none is ` +
-          `missing${request.overwrite ? " or changed" : ""}.`,
-    );
-  }
+  if (steps.length === 0) yield* whyNothing(outcome, request);
   if (changed > 0 && !request.overwrite) {
-    sentences.push(
-      `${verb("leave", "Left")} ${counted(changed, "changed row")} as ${
-        changed === 1 ? "it is" : "they are"
-      }: ${spell(request, "overwrite")} reverts changes.`,
-    );
+    const rows = `${counted(changed, "changed row")} as ${changed === 1 ? "it is" : "they are"}`;
+    yield `${verb("leave", "Left")} ${rows}: ${spell(request, "overwrite")} reverts changes.`;
   }
   for (const [{ pair }, found] of triggers) {
     if (found.length === 0) continue;
     const names = nameList([...new Set(found.map(({ kind, name }) => `the ${kind} ${name}`))]);
-    const where = `${names} of ${pair.table.label}`;
-    sentences.push(
-      request.noTriggers
-        ? `${verb("hold", "Held")} back ${where}.`
-        : `${verb("run", "Ran")} ${where}${
-          applied ? "" : `, unless you add ${spell(request, "noTriggers")}`
-        }.`,
-    );
+    const advice = applied || request.noTriggers
+      ? ""
+      : `, unless you add ${spell(request, "noTriggers")}`;
+    const action = request.noTriggers ? verb("hold back", "Held back") : verb("run", "Ran");
+    yield `${action} ${names} of ${pair.table.label}${advice}.`;
   }
   for (const { name, value } of lags.filter(({ readable }) => readable)) {
-    sentences.push(`${verb("move", "Moved")} the sequence ${name} forward, past ${value}.`);
+    yield `${verb("move", "Moved")} the sequence ${name} forward, past ${value}.`;
   }
-  if (request.fireEvents && steps.length > 0) {
-    sentences.push(`${verb("fire", "Fired")} row events.`);
+  if (request.fireEvents && steps.length > 0) yield `${verb("fire", "Fired")} row events.`;
+}
+
+function whyInserted({ inserted, asChildren, asParents }: Step): string {
+  if (asParents === inserted) return ", which other recovered rows need";
+  if (asChildren === inserted) {
+    return `, which ${inserted === 1 ? "refers" : "refer"} to other recovered rows`;
   }
-  return sentences;
+  const parts = [
+    ...asChildren > 0 ? [`${grouped(asChildren)} as children`] : [],
+    ...asParents > 0 ? [`${grouped(asParents)} as parents`] : [],
+  ];
+  return parts.length === 0 ? "" : `, ${parts.join(" and ")} of other recovered rows`;
+}
+
+function* whyNothing({ selected }: Outcome, request: RecoverChoice): Generator<string> {
+  if (selected === 0) return yield "Nothing to recover: no row of the backup is selected.";
+  const lost = request.overwrite ? "missing or changed" : "missing";
+  yield `Nothing to recover: of the backup's ${
+    counted(selected, "selected row")
+  }, none is ${lost}.`;
+  if (!request.withChildren) return;
+  yield "The children of rows that are still there are not looked for: recover their own table.";
 }

@@ -1,6 +1,7 @@
 import { nameList } from "../../../foundation/name_list.ts";
 import { quoteName } from "../../server.ts";
 import { ownRows } from "../live/catalog.ts";
+import { STATE_SCHEMA } from "../names.ts";
 import { refusal } from "../report.ts";
 import type { Workspace } from "../workspace.ts";
 import type { Step } from "./plan.ts";
@@ -33,7 +34,7 @@ export function triggersOf({ live, catalog }: Workspace, step: Step): Promise<Tr
     from (
       select tgrelid, tgname, 'trigger', tgenabled from pg_trigger join pg_proc p on p.oid = tgfoid
       where (not tgisinternal or (tgparentid <> 0 and pronamespace <> 'pg_catalog'::regnamespace))
-        and tgtype & ${events} <> 0 and pronamespace::regnamespace::text <> 'howdah'
+        and tgtype & ${events} <> 0 and pronamespace::regnamespace::text <> '${STATE_SCHEMA}'
       union all select ev_class, rulename, 'rule', ev_enabled from pg_rewrite
       where (ev_type = '3' and ${inserted > 0}) or (ev_type = '2' and ${updated > 0})
     ) found (relation, name, kind, mode) join pg_class c on c.oid = relation

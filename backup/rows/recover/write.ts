@@ -13,9 +13,9 @@ import {
 import { liveDigest } from "../compare.ts";
 import type { ServerError } from "../connection.ts";
 import { ownRows } from "../live/catalog.ts";
-import { LOCK_TIMEOUT_SECONDS } from "../live/database.ts";
+import { LOCK_NOT_AVAILABLE, LOCK_TIMEOUT_SECONDS } from "../live/database.ts";
 import { qualified } from "../names.ts";
-import { type Conflict, Conflicts, counted, MAX_CONFLICTS } from "../report.ts";
+import { type Conflict, Conflicts, counted, grouped, MAX_CONFLICTS } from "../report.ts";
 import type { Workspace } from "../workspace.ts";
 import type { Group } from "./order.ts";
 import { type Action, isPicked, type Step } from "./plan.ts";
@@ -52,7 +52,7 @@ export async function writeGroup(work: Workspace, { items, cyclic }: Group<Step>
 
 /** Why the server refused, for a conflict. */
 export function reasonOf(error: ServerError | Shortfall): string {
-  if (Object(error).code === "55P03") {
+  if (Object(error).code === LOCK_NOT_AVAILABLE) {
     return `another session has kept it locked for ${LOCK_TIMEOUT_SECONDS} s`;
   }
   const detail = Object(error).detail?.replace(/\.$/, "");
@@ -120,7 +120,7 @@ async function writeInBatches(work: Workspace, write: Write): Promise<void> {
     for (const half of wire.halves(batch)) await attempt(half);
   };
   for await (const batch of batchesOf(work, write.rows)) {
-    work.progress(`writing ${pair.table.label}, ${counted(done)} of ${counted(write.count)}`);
+    work.progress(`writing ${pair.table.label}, ${grouped(done)} of ${counted(write.count)}`);
     await attempt(batch);
   }
   if (conflicts.length > 0) throw new Conflicts(conflicts);

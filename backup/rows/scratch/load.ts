@@ -12,7 +12,7 @@ import type { Workspace } from "../workspace.ts";
 export const SOURCE = '"howdah source"';
 const INSERT_BYTES = 256 * 1024;
 /** Their values name objects that the scratch database does not have. */
-const CATALOG_TYPE = /^(reg[a-z]+|aclitem)(\[\])*$/;
+const CATALOG_TYPE = /^"?(reg[a-z]+|aclitem)"?(\[\])*$/;
 
 /**
  * Creates the one plain table that takes the backup's rows of all of the pair's partitions. A column
