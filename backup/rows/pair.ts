@@ -73,6 +73,11 @@ export class TablePair {
   /** Creates the scratch tables, empty. Throws if the rows cannot be matched. */
   async create(): Promise<void> {
     if (this.#created) return;
+    const { label } = this.table;
+    // `--data-only --inserts` gives values by position, and the table may have changed since.
+    if (this.sources.some(({ columns }) => columns?.length === 0)) {
+      throw refusal("NOT_COMPARABLE", `The backup does not name the columns of ${label}.`);
+    }
     const made = await createTable(this.work, this);
     const inEverySource = (name: string): boolean =>
       this.sources.every(({ columns }) => columns?.some((each) => each.name === name) ?? true);
@@ -84,7 +89,6 @@ export class TablePair {
       const same = dumpedType.replaceAll('"', "") === column.type.replaceAll('"', "");
       return { ...column, dumpedType: same ? column.type : dumpedType };
     });
-    const { label } = this.table;
     if (this.written.length === 0) {
       throw refusal("NOT_COMPARABLE", `${label} has no column in common with the backup's.`);
     }

@@ -136,7 +136,6 @@ for (
     ["-Fc", "--column-inserts", "--rows-per-insert=3", "--on-conflict-do-nothing", "--no-owner"],
     ["-Fp", "--create", "--clean", "--verbose", "--no-owner"],
     ["-Fp", "--data-only", "--column-inserts", "--disable-triggers"],
-    ["-Fp", "--data-only", "--inserts"],
     ["-Ft", "--encoding=WIN1252", "--use-set-session-authorization"],
   ].entries()
 ) {
@@ -152,6 +151,11 @@ for (
     ]);
   });
 }
+
+Deno.test("A dump whose values have no column names is refused", async () => {
+  const path = await shop.dump(["-Fp", "--data-only", "--inserts"], "2017-01-01_00-00-00");
+  await assert.rejects(shop.recover({ path, table: "orders" }), /does not name the columns/);
+});
 
 for (const encoding of ["SQL_ASCII", "LATIN1", "EUC_JP"]) {
   slowUnless(encoding === "SQL_ASCII")(

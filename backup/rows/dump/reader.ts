@@ -90,7 +90,7 @@ export class DumpReader {
     );
     for (const table of undescribed) this.#described.add(table);
     await this.read(undescribed, ({ table, columns }) => {
-      table.columns ??= columns?.map((name) => ({ name, type: "" }));
+      table.columns ??= (columns ?? []).map((name) => ({ name, type: "" }));
       return Promise.resolve();
     });
   }

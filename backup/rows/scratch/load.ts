@@ -114,6 +114,6 @@ export async function loadRows(
 }
 
 function insertOf(pair: TablePair, rows: DumpedRows & { values: string }): string {
-  const columns = rows.columns ?? (rows.table.columns ?? pair.dumped).map(({ name }) => name);
+  const columns = rows.columns ?? rows.table.columns!.map(({ name }) => name);
   return `insert into ${pair.rows} (${columns.map(quoteName)}) ${rows.values}\n`;
 }
