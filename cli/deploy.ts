@@ -214,7 +214,12 @@ function sdlOf(given: string): string {
     }`;
     throw new HowdahError("INVALID_REQUEST", message);
   }
-  return decodeText(bytes, given).replace(/\r\n?/g, "\n");
+  const sdl = decodeText(bytes, given).replace(/\r\n?/g, "\n");
+  if (sdl.trim() !== "") return sdl;
+  throw new HowdahError(
+    "INVALID_REQUEST",
+    `${given} is empty. To remove the fields, use --clear graphql.`,
+  );
 }
 
 function collectClearable(items: string, earlier?: string[]): string[] {
