@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { SignJWT } from "jose";
 import { formatConnectionUrl } from "../../postgres/mod.ts";
-import { createDatabase, startPgBouncer, waitFor } from "../support/mod.ts";
+import { createDatabase, slowTest, startPgBouncer, waitFor } from "../support/mod.ts";
 import { startFunctions } from "./support.ts";
 
 export const RUNTIME_SECRET = "the secret of these tests";
@@ -101,6 +101,11 @@ export function testOnBackends(options, before = () => {}) {
   };
   return Object.assign(on(Object.keys(variants)), {
     once: on(["directly"]),
+    /** For a long matrix, whose run behind PgBouncer is a slow test. */
+    matrix(sentence, test) {
+      on(["directly"])(sentence, test);
+      on(["behind PgBouncer"], slowTest)(`${sentence}, behind PgBouncer`, test);
+    },
     using: (define) => on(Object.keys(variants), define),
   });
 }

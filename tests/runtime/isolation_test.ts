@@ -27,6 +27,7 @@ const WORKER = `
   }`;
 
 const test = testOnBackends({
+  env: ({ guest }) => ({ GRAPHQL_ANON_ROLE: guest }),
   setup: ({ guest }) => `
     create index on notes (author);
     grant all on notes, notes_id_seq to ${guest};
@@ -48,6 +49,21 @@ test.once("the pool opens no connection until a function runs a statement", asyn
   await backend.call("run", { source: "({ sql }) => sql`select 1`" });
   assert.equal(await gauge(backend, "connections"), 1);
   assert.equal(await count(backend), before + 1);
+});
+
+test.once("a call with no credential has the anonymous role, and no caller", async (backend) => {
+  const { member, guest } = backend.roles;
+  const source = "async ({ sql, caller }) => [caller, ...await sql`select current_user as role`]";
+  const call = (headers) => backend.post("/invoke/anyone", headers, { source });
+  await backend.deploy("anyone", RUNNER, { database: true, roles: [member] });
+  assertFails(await call({}), 401, "UNAUTHENTICATED", /bearer token/);
+  await backend.deploy("anyone", RUNNER, { roles: [guest] });
+  assert.deepEqual(bodyOf(await call({})), [null, { role: guest }]);
+  assertFails(await call({ authorization: "Bearer its-own" }), 401, "UNAUTHENTICATED", /token/);
+  await backend.deploy("anyone", RUNNER, { public: true });
+  assert.deepEqual(bodyOf(await call({ authorization: "Bearer its-own" })), [null, {
+    role: guest,
+  }]);
 });
 
 async function interleave(backend, calls) {

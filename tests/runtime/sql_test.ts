@@ -174,7 +174,7 @@ test("values go as parameters, and come back as their types", async ({ run }) =>
   }
 });
 
-test("what cannot be run or returned is named, and leaves no half write", async (backend) => {
+test.matrix("what cannot be run or returned is named, and leaves no half write", async (backend) => {
   for (
     const [statement, cause] of [
       ["sql`select ${undefined}`", /Value 1 .* undefined/],
@@ -210,7 +210,7 @@ test("what cannot be run or returned is named, and leaves no half write", async 
   );
 });
 
-test("each form commits before it answers, and rolls back on a throw or a status of 400", async (backend) => {
+test.matrix("each form commits before it answers, and rolls back on a throw or a status of 400", async (backend) => {
   for (const [form, wrap] of Object.entries(FORMS)) {
     const code = wrap(`async ({ body, end }, ctx) => {
       await ctx.sql\`insert into notes (body) values (\${body})\`;
@@ -413,6 +413,19 @@ test("work for waitUntil has its own transaction, and other late statements have
   assert.deepEqual(await notes("later"), ["later answer", "later function", "later promise"]);
 });
 
+test.once("a handler that goes on after its timeout cannot write through waitUntil's transaction", async (backend) => {
+  using gate = startGate();
+  await backend.deploy("overdue", RUNNER, { database: true, timeoutMs: 200 });
+  const source = `async ({ sql, waitUntil, completed }) => {
+    waitUntil(fetch("${gate.url}"));
+    await completed;
+    console.log(await sql\`insert into notes (body) values ('overdue')\`.catch(({ code }) => code)); }`;
+  assertFails(await backend.tryCall("overdue", { source }), 504, "EXECUTION_TIMEOUT", /0.2s/);
+  await waitFor(async () => (await backend.lines("overdue")).includes("CALL_ENDED"), "the refusal");
+  gate.open();
+  assert.deepEqual(await backend.notes("overdue"), []);
+});
+
 test("a stream has its own transaction, which commits only if the stream ends well", async (backend) => {
   using gate = startGate();
   const stream = (name, end, signal) =>
@@ -476,7 +489,7 @@ test.once("a deploy and doctor name a role that is unknown or not granted", asyn
   assert.equal(status, "failure");
   assert.ok(fix.startsWith(`grant ${outsider} to ${owner}`));
   await sql.unsafe(fix);
-  assert.equal((await finding()).status, "ok");
+  assert.equal((await deploy("roles", RUNNER)).warnings, undefined);
   await sql.unsafe(`revoke ${outsider} from ${owner}`);
   assert.deepEqual((await get("/scripts/roles")).roles, [outsider]);
 });
