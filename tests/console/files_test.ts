@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import http from "node:http";
+import { buffer } from "node:stream/consumers";
 import { getOperationAST, parse } from "graphql";
+import { readConsole } from "../../console/bundle/mod.ts";
 import { isSubscription } from "../../console/app/pages/graphql/operation.ts";
 import { EVENTS } from "../../console/app/pages/jobs/events.ts";
 import { formatAge, formatDuration, formatSize } from "../../console/app/ui/format.ts";
@@ -43,6 +46,42 @@ Deno.test("a file that the browser has is not sent again", async () => {
   const etag = (await get("/console/app.js")).headers.get("etag");
   assert.equal((await get("/console/app.js", { "if-none-match": etag })).status, 304);
   assert.equal((await get("/console/app.css", { "if-none-match": etag })).status, 200);
+});
+
+Deno.test("without GraphiQL and the editor, a page loads under 150 kB of compressed script", async () => {
+  const files = await readConsole();
+  const withImports = (names) => {
+    const found = new Set(names);
+    for (const name of found) {
+      for (const [, next] of files[name].matchAll(/(?:from|import) ?"\.\/([\w-]+\.js)"/g)) {
+        found.add(next);
+      }
+    }
+    return [...found];
+  };
+  const sentBytes = (name) =>
+    new Promise((resolve) => {
+      const headers = { "accept-encoding": "gzip" };
+      http.get(`${service.url}/console/${name}`, { headers }, (response) => {
+        resolve(response.headers["content-encoding"] === "gzip" ? buffer(response) : undefined);
+      });
+    }).then((body) => body.length);
+  const pages = Object.keys(files).filter((name) => name.startsWith("page-"));
+  assert.ok(pages.length >= 5);
+  for (const page of pages) {
+    const sizes = await Promise.all(withImports(["app.js", page]).map(sentBytes));
+    const total = sizes.reduce((sum, size) => sum + size);
+    assert.ok(total > 15_000 && total < 150_000, `${page} takes ${total} bytes`);
+  }
+});
+
+Deno.test("the console's routes refuse a stranger, and explain bad input", async () => {
+  for (const path of ["/overview", "/schedule?line=x"]) assert.equal((await get(path)).status, 403);
+  for (const [path, named] of [["/overview?range=1y", /range/], ["/schedule", /line/]]) {
+    const { status, body } = await service.json("GET", path);
+    assert.equal(status, 400);
+    assert.match(body.error, named);
+  }
 });
 
 Deno.test("the status tells a stranger nothing but that the secret is needed", async () => {

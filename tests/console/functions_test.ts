@@ -255,3 +255,37 @@ Deno.test("a bundled function shows its files as written, and keeps its bundle w
   const earlier = page.getByRole("dialog").getByRole("textbox", { name: "Source file" });
   assert.equal(await textOf(earlier), files["index.ts"]);
 });
+
+Deno.test("a call has the method, path, query and headers that were typed", async () => {
+  const code = `export default { fetch: async (request) => Response.json(
+    [request.method, request.url.replace(/.*?\\/\\/[^/]*/, ""), request.headers.get("x-shop"), await request.text()],
+    { headers: { "x-made-by": "echo" } }) };`;
+  await deploy(service, "echo", code);
+  await using page = await open("echo");
+  await page.getByLabel("Method").selectOption("PUT");
+  await page.getByLabel("Path", { exact: true }).fill("/../orders/7?full=1");
+  await page.getByLabel("Headers", { exact: true }).fill("X-Shop: a: b\nContent-Type: text/plain");
+  await page.getByLabel("Body", { exact: true }).fill("not JSON");
+  assert.deepEqual(JSON.parse(await invoke(page)), ["PUT", "/orders/7?full=1", "a: b", "not JSON"]);
+  await page.press("Response headers");
+  await page.sees("x-made-by: echo");
+});
+
+Deno.test("code is highlighted, keeps its line ends, and its schedule is put into words", async () => {
+  const code = "export const handler =\r\n  () => 'text';\r\n";
+  await deploy(service, "timed", code, { schedule: "0 9 1 1 *" });
+  await using page = await open("timed");
+  await page.sees(/^At 09:00, on day 1 of the month, only in January \(.+\) · next in \d/);
+  const colourOf = (text) =>
+    editorOf(page).getByText(text, { exact: true }).evaluate((span) =>
+      getComputedStyle(span).color
+    );
+  assert.notEqual(await colourOf("export"), await colourOf("'text'"));
+  await page.locator("summary").click();
+  await page.getByLabel("Schedule").fill("61 * * * *");
+  await page.sees("is not valid");
+  await page.getByLabel("Schedule").fill("0 0 29 2 *");
+  await page.press("Deploy");
+  await page.sees("Version 2 is deployed.");
+  assert.equal((await stored("timed")).code, code);
+});

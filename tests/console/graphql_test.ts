@@ -1,12 +1,16 @@
 import assert from "node:assert/strict";
 import { createDatabase, startService, waitFor } from "../support/mod.ts";
-import { HOSTILE, launchBrowser, openConsole } from "./browser.ts";
+import { checkAccessible, HOSTILE, launchBrowser, openConsole } from "./browser.ts";
 
 const SECRET = "sésame ouvre-toi";
 const SETUP = `
   create table note (id int primary key, body text, extra jsonb);
   comment on table note is $$${HOSTILE}$$;
-  insert into note values (1, '<b id=injected>first', '{"n": 9007199254740993}')`;
+  insert into note values (1, '<b id=injected>first', '{"n": 9007199254740993}');
+  alter table note enable row level security;
+  create policy own on note using (body = current_setting('request.jwt.claims')::jsonb ->> 'sub')`;
+
+const DELETE = "deleteManyNote(where: { body: { eq: $body } }) { id }";
 
 // GraphiQL is slow to load, so these tests share one page.
 const started = new AsyncDisposableStack();
@@ -17,7 +21,9 @@ Deno.test.beforeAll(async () => {
   const env = { DATABASE_URL: database.url, RUNTIME_SECRET: SECRET };
   const service = started.use(await startService(env));
   page = started.use(
-    await openConsole(browser, service, "#/graphql", { expected: /401.*\/graphql$/ }),
+    await openConsole(browser, service, "#/graphql", {
+      expected: /401.*\/graphql$|400.*\/explain$/,
+    }),
   );
   await page.signIn(SECRET);
   frame = page.frameLocator("iframe");
@@ -103,6 +109,45 @@ Deno.test("a subscription follows writes, also while another page is open", asyn
   await writeQuery("subscription { nothing }");
   await execute();
   await resultHas("Cannot query field");
+});
+
+Deno.test("a query, a subscription and a plan are those of the caller who is viewed as", async () => {
+  await database.sql`insert into note values (3, 'Zoë 🐘')`;
+  await page.viewAs("pg_read_all_data", { sub: "Zoë 🐘" });
+  await writeQuery("{ mine: note { id } }");
+  await execute();
+  await resultHas('"mine": [{ "id": 3 }]');
+  await writeQuery("subscription { live: note { id } }");
+  await execute();
+  await resultHas('"live": [{ "id": 3 }]');
+  await frame.getByRole("button", { name: /^Stop/ }).click();
+
+  await page.press("SQL and plan");
+  await page.sees("request.jwt.claims", page.getByRole("group", { name: "Plan" }));
+  await page.press("Close");
+  await page.press("Stop viewing as");
+});
+
+Deno.test("the SQL and plan are of what the editors hold, and running it writes nothing", async () => {
+  await writeQuery(`query A { nothing } mutation B($body: String) { ${DELETE} }`);
+  await frame.getByRole("button", { name: "Variables" }).click();
+  await write(".graphiql-editor-tool", JSON.stringify({ body: "<b id=injected>first" }));
+  await page.press("SQL and plan");
+  await page.sees("Cannot query field", page.dialog);
+  await page.press("Close");
+  await writeQuery(`query A { note { id } } mutation B($body: String) { ${DELETE} }`);
+  await page.press("SQL and plan");
+  await page.getByLabel("Operation").selectOption("B");
+  await page.sees(
+    "'<b id=injected>first'",
+    page.getByRole("group", { name: "Parameters" }).first(),
+  );
+  await page.sees(/delete/i, page.getByRole("textbox", { name: "Statement" }).first());
+  await page.getByLabel("Run it for real timings").check();
+  await page.sees("actual time", page.dialog);
+  await checkAccessible(page);
+  await page.press("Close");
+  assert.equal((await database.sql`select from note where id = 1`).length, 1);
 });
 
 Deno.test("a credential in the headers editor replaces the secret, and neither is stored", async () => {

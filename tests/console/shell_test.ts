@@ -95,6 +95,7 @@ Deno.test("no page is wider than a phone, and the colours follow the system", as
   const shown = { Functions: ".log .message", Jobs: ".failure", Backups: "td .badge" };
   for (const [name, selector] of Object.entries(shown)) {
     await page.goTo(name);
+    if (name === "Jobs") await page.getByRole("link", { name: "Lifecycle hooks" }).click();
     await page.locator(selector).first().waitFor();
     for (const box of await page.locator("html, .outlet, .page").all()) {
       assert.equal(await box.evaluate((element) => element.scrollWidth), 340, name);

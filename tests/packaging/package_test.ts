@@ -3,7 +3,6 @@ import { existsSync } from "node:fs";
 import {
   createDatabase,
   slowTest,
-  slowTest,
   spawnProgram,
   startSilentProxy,
   stillRunning,

@@ -1,9 +1,10 @@
 import { Eye, X } from "lucide";
 import type { VNode } from "preact";
 import { useId, useState } from "preact/hooks";
+import { call } from "../api.ts";
 import { useConsole, useKept } from "../context.ts";
 import { indented, parseTyped } from "../json.ts";
-import { Button, Dialog, Field, TextArea, TextInput } from "../ui/mod.ts";
+import { Button, Dialog, Field, TextArea, TextInput, useLoad } from "../ui/mod.ts";
 import type { ViewAs } from "../view_as.ts";
 
 const EXAMPLE_CLAIMS = '{ "sub": "alice" }';
@@ -23,7 +24,7 @@ export function ViewAsControl({ onChange }: Props): VNode {
         {viewAs
           ? (
             <span>
-              Viewing as <strong>{viewAs.role}</strong>
+              <span class="lead">Viewing as</span> <strong>{viewAs.role}</strong>
               {typeof subject === "string" && ` · ${subject}`}
             </span>
           )
@@ -41,10 +42,14 @@ function ViewAsDialog({ onChange, onClose }: Props & { onClose(): void }): VNode
   const [role, setRole] = useState(last?.role ?? "");
   const [claims, setClaims] = useState(last && last.claims !== "{}" ? indented(last.claims) : "");
   const list = useId();
+  // Only suggestions: if they cannot be read, a role can still be typed.
+  const roles = useLoad(() => call<{ roles: string[] }>("GET", "data/roles"), []).data?.roles;
 
   function apply(): void {
     const parsed = JSON.stringify(parseTyped("Claims", claims.trim() || "{}"));
     if (!parsed.startsWith("{")) throw new Error("Claims must be a JSON object.");
+    // A header cannot carry other characters.
+    if (/[^ -\xff]/.test(role)) throw new Error("Only a role named in Latin letters can be used.");
     const next = { role, claims: parsed };
     setLast(next);
     onChange(next);
@@ -59,6 +64,7 @@ function ViewAsDialog({ onChange, onClose }: Props & { onClose(): void }): VNode
       <Field label="Role">
         <TextInput value={role} onValue={setRole} list={list} required placeholder="member" />
       </Field>
+      <datalist id={list}>{roles?.map((name) => <option key={name} value={name} />)}</datalist>
       <Field label="Claims" hint="What the caller's token would hold, as JSON.">
         <TextArea value={claims} onValue={setClaims} rows={5} placeholder={EXAMPLE_CLAIMS} />
       </Field>

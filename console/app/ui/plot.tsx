@@ -18,13 +18,18 @@ interface PlotProps {
   readonly times: readonly number[];
   readonly series: readonly Series[];
   format(value: number): string;
+  /** Written across a plot that has nothing above zero. */
+  readonly blank?: string;
   /** The values are counts, so the axis has no fractions. */
   readonly whole?: boolean;
-  /** Marks each value with a dot. Otherwise only one that has no neighbour is marked. */
+  /** The values are separate events: each gets a dot, and the line crosses gaps. */
   readonly points?: boolean;
 }
 
 const HEIGHT = 150;
+const TIME_STEPS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800]
+  .concat([1, 2, 3, 6, 12, 24, 48, 168, 336, 720, 2160, 8760].map((hours) => hours * 3600))
+  .map((seconds) => seconds * 1000);
 const WHOLE_STEPS = Array.from({ length: 12 }, (_, e) => [1, 2, 5].map((n) => n * 10 ** e)).flat();
 
 /** Values over time. The legend gives those under the pointer. */
@@ -56,6 +61,7 @@ export function Plot(props: PlotProps): VNode {
   return (
     <figure class="plot">
       <div ref={host} role="img" aria-label={label} />
+      {series.every(({ values }) => !values.some(Boolean)) && <p>{props.blank}</p>}
       <figcaption>
         {series.map(({ name, colour, values }) => {
           const value = values[pointed ?? -1];
@@ -90,12 +96,22 @@ function optionsOf(
     legend: { show: false },
     cursor: { y: false, drag: { x: false }, points: { show: false } },
     hooks: { setCursor: [({ cursor }) => point(cursor.idx ?? null)] },
-    scales: { y: { range: (_plot, _min, max) => [0, max > 0 ? max * 1.15 : 1] } },
+    scales: {
+      y: { range: (_plot, _min, max) => [0, max > 0 ? Math.max(max * 1.15, whole ? 2 : 0) : 2] },
+    },
     axes: [
-      { ...axis, size: 26, space: 90, grid: { show: false }, values: timeLabels },
+      {
+        ...axis,
+        size: 26,
+        space: 80,
+        incrs: TIME_STEPS,
+        grid: { show: false },
+        values: timeLabels,
+      },
       {
         ...axis,
         size: 58,
+        space: 24,
         incrs: whole ? WHOLE_STEPS : undefined,
         grid: { stroke: paint("--line"), width: 1 },
         values: (_plot, values) => values.map(format),
@@ -107,6 +123,7 @@ function optionsOf(
         stroke: paint(colour),
         fill: paint(colour, 10),
         width: 1.5,
+        spanGaps: points,
         points: {
           show: points ?? false,
           size: 5,
@@ -131,8 +148,10 @@ function timeLabels(
   _space: number,
   step: number,
 ): string[] {
-  const style: Intl.DateTimeFormatOptions = step >= 86_400_000
-    ? { month: "short", day: "numeric" }
-    : { timeStyle: step < 60_000 ? "medium" : "short", hourCycle: "h23" };
-  return times.map((time) => new Date(time).toLocaleString(undefined, style));
+  const clock = { timeStyle: step < 60_000 ? "medium" : "short", hourCycle: "h23" } as const;
+  return times.map((time) => {
+    const date = new Date(time);
+    const isDay = step >= 86_400_000 || date.getTime() === new Date(time).setHours(0, 0, 0, 0);
+    return date.toLocaleString(undefined, isDay ? { month: "short", day: "numeric" } : clock);
+  });
 }

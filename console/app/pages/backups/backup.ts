@@ -32,7 +32,12 @@ export interface Backup extends Task {
   readonly projectId: string;
   readonly type: "MANUAL" | "SCHEDULED";
   readonly databases: readonly string[];
-  readonly sets: readonly { name: string; kind: string; files: readonly BackupFile[] }[];
+  readonly sets: readonly {
+    name: string;
+    kind: string;
+    size: number;
+    files: readonly BackupFile[];
+  }[];
   readonly files: readonly BackupFile[];
   readonly size: number;
   readonly warnings: readonly string[];
@@ -41,6 +46,8 @@ export interface Backup extends Task {
   readonly verified: boolean | null;
   readonly progress: { phase: string; databases: readonly DatabaseProgress[] } | null;
   readonly verification: Task & { sets?: readonly { kind: string; read?: boolean }[] } | null;
+  readonly diff: Task | null;
+  readonly recovery: Task | null;
   readonly restore:
     | Task & { to: string; skipped?: readonly Omission[]; failed?: readonly Omission[] }
     | null;

@@ -2,6 +2,7 @@ import { Archive } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { call } from "../../api.ts";
+import { addressOf } from "../../route.ts";
 import {
   Button,
   Empty,
@@ -24,8 +25,13 @@ import { Sizes } from "./sizes.tsx";
 const PAGE_SIZE = 100;
 const HISTORY = 1000;
 
-const isBusy = (backup: Backup): boolean =>
-  [backup, backup.verification, backup.restore].some(isRunning);
+/** What is being done with a backup, in a word. */
+function taskOf({ verification, restore, diff, recovery }: Backup): string | undefined {
+  return Object.entries({ verification, restore, comparison: diff, recovery })
+    .find(([, task]) => isRunning(task))?.[0];
+}
+
+const isBusy = (backup: Backup): boolean => isRunning(backup) || taskOf(backup) !== undefined;
 
 export function Backups(): VNode {
   const notice = useNotice();
@@ -52,14 +58,15 @@ export function Backups(): VNode {
     const details = button("Details", () => {
       open((close) => <DetailsDialog backup={backup} onClose={close} />);
     });
-    if (isBusy(backup)) {
-      const what = isRunning(backup.restore) ? "restore" : "verification";
+    const what = taskOf(backup);
+    if (what !== undefined) {
       // Details first: a row's first button takes the focus when the focused one goes.
       return [details, button(`Cancel ${what}`, () => post(`backups/${backup.id}/cancel`))];
     }
     if (restorable(backup).length === 0) return [details];
     return [
       details,
+      <a key="Compare" class="button small" href={addressOf(["backups", backup.id])}>Compare</a>,
       button("Verify", () => post(`backups/${backup.id}/verify`)),
       button("Restore", () => {
         open((close) => <RestoreDialog backup={backup} post={post} onClose={close} />);

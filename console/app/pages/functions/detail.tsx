@@ -1,9 +1,9 @@
-import { Trash2 } from "lucide";
+import { ListChecks, Trash2 } from "lucide";
 import type { VNode } from "preact";
 import { useLayoutEffect, useState } from "preact/hooks";
 import { call } from "../../api.ts";
-import { navigate } from "../../route.ts";
-import { Button, Confirm, formatCount, LoadError, useDialog, useLoad } from "../../ui/mod.ts";
+import { addressOf, navigate } from "../../route.ts";
+import { Button, Confirm, formatCount, Icon, LoadError, useDialog, useLoad } from "../../ui/mod.ts";
 import { Invoke } from "./invoke.tsx";
 import { Logs } from "./logs.tsx";
 import type { Script, Summary } from "./script.ts";
@@ -71,7 +71,12 @@ export function Detail({ id, summary, refreshList }: Props): VNode {
             /invoke/{id}
           </p>
         </div>
-        <Button variant="risky" icon={Trash2} onClick={askToDelete}>Delete</Button>
+        <div class="tools">
+          <a class="button" href={addressOf(["jobs"], { function: id })}>
+            <Icon of={ListChecks} />Its jobs
+          </a>
+          <Button variant="risky" icon={Trash2} onClick={askToDelete}>Delete</Button>
+        </div>
       </header>
       {!summary && !deleting && (
         <p class="notice warn" role="status">

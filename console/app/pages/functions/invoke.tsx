@@ -1,4 +1,4 @@
-import { Play } from "lucide";
+import { ChevronDown, ChevronRight, Play } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { send } from "../../api.ts";
@@ -116,6 +116,7 @@ function AnswerView({ response, bytes }: Answer): VNode {
         <Button
           small
           variant="quiet"
+          icon={showsHeaders ? ChevronDown : ChevronRight}
           pressed={showsHeaders}
           onClick={() => showHeaders(!showsHeaders)}
         >

@@ -54,7 +54,7 @@ export function Settings({ values, secretNames, onChange }: Props): VNode {
         {text("concurrency", "Concurrency", "8")}
         {flag("ordered", "Deliver the events of one row in order")}
       </Group>
-      <Group legend="Timer">
+      <Group legend="Scheduled runs">
         <div class="whole">
           <Field
             label="Schedule"

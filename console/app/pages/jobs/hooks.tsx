@@ -46,7 +46,8 @@ function Bindings(): VNode {
       {hooks && (
         <div class="body">
           <p class="muted">
-            Functions that run at moments in a project's life. A failure blocks nothing.
+            Functions that run around a backup, or when the system that hosts your projects creates
+            or removes one. A failure blocks nothing.
             {hooks.length === 0 && (
               <>
                 {" "}No function is bound yet. Tick an event in the settings of a{" "}

@@ -35,6 +35,7 @@ function Plots({ points, total, since, stepMs }: Report): VNode {
     <div class="overview-plots">
       <Figure title="Requests" value={count(total.requests)}>
         <Plot
+          blank="No requests in this time"
           label={`Requests over time, ${total.requests} in all`}
           times={times}
           series={[line(`Requests per ${step}`, "--accent", "requests")]}
@@ -48,6 +49,7 @@ function Plots({ points, total, since, stepMs }: Report): VNode {
         note={total.p95Ms !== null && `median · 95% within ${latency(total.p95Ms)}`}
       >
         <Plot
+          blank="Nothing to time yet"
           label="The time until an answer began, over time"
           times={times}
           series={[line("Median", "--accent", "medianMs"), line("95%", "--busy", "p95Ms")]}
@@ -60,11 +62,12 @@ function Plots({ points, total, since, stepMs }: Report): VNode {
         note={errors > 0 && `${+(100 * errors / total.requests).toPrecision(2)}% of requests`}
       >
         <Plot
+          blank="No errors"
           label={`Errors over time, ${total.failed} failures and ${total.refused} refusals in all`}
           times={times}
           series={[
             line("Failed (5xx)", "--bad", "failed"),
-            line("Refused (4xx)", "--warn", "refused"),
+            line("Refused (4xx)", "--amber", "refused"),
           ]}
           format={count}
           whole
@@ -76,6 +79,7 @@ function Plots({ points, total, since, stepMs }: Report): VNode {
         note={<a href="#/jobs">See the queue</a>}
       >
         <Plot
+          blank="No job had to wait"
           label="Jobs that are due and wait, over time"
           times={times}
           series={[line("Due and waiting", "--busy", "backlog")]}
