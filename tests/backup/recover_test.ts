@@ -84,7 +84,8 @@ Deno.test("A table without a key is a multiset, and a key from the diff brings b
     insert into log values ('(3,4)', '""')`);
   const diff = await db.diff({ table: "log" });
   assert.deepEqual(countsOf(diff), { "public.log": [4, 0, 1] });
-  await db.recover({ table: "log", keys: [diff.rows[0].key], apply: true });
+  const { warnings } = await db.recover({ table: "log", keys: [diff.rows[0].key], apply: true });
+  assert.match(warnings.join(), /no primary key, so a row that was changed counts as missing/);
   assert.deepEqual(await db.list("select count(*)::int from log where at ~= '(1,2)'"), [2]);
   const twice = [1, 2].map(() => db.recover({ table: "log", apply: true }));
   await Promise.all(twice);

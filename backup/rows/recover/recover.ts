@@ -88,6 +88,12 @@ async function recover(
     checkColumns(step, triggers.get(step)!.length > 0 && !request.noTriggers);
     await checkValues(work, step);
     conflicts.push(...await takenValues(work, step));
+    if (step.pair.key.length === 0) {
+      work.warn(
+        `${step.pair.table.label} has no primary key, so a row that was changed counts as ` +
+          "missing, and comes back beside its newer version.",
+      );
+    }
     lags.push(...await lagsOf(work, step));
   }
   const all = [...triggers.values()].flat();
