@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { formatConnectionUrl } from "../../postgres/mod.ts";
-import { createDatabase, slowTest, slowUnless, startService } from "../support/mod.ts";
+import { createDatabase, slowTest, startService } from "../support/mod.ts";
 import { createFolder } from "./folder.ts";
 
 let database, service, env;
@@ -181,53 +181,61 @@ slowTest("a type that functions share may move from one to another", async () =>
   }
 });
 
-/** Passes connections on to a port of loopback, and tells of each message from the client. */
+/** Passes connections on to a port of loopback. `onMessage` passes on each message of the client. */
 async function startRelay(port, onMessage) {
   const server = createServer((client) => {
     const upstream = connect(Number(port), "127.0.0.1");
-    client.on("data", (chunk) => (upstream.write(chunk), onMessage()));
-    upstream.pipe(client);
+    client.on("data", (chunk) => onMessage(String(chunk), () => upstream.write(chunk)));
     client.on("close", () => upstream.end()).on("error", () => {});
-    upstream.on("close", () => client.destroy()).on("error", () => {}).on(
-      "unpipe",
-      () => upstream.resume(),
-    );
+    upstream.on("data", (chunk) => client.destroyed || client.write(chunk));
+    upstream.on("close", () => client.destroy()).on("error", () => {});
   }).listen(0, "127.0.0.1");
   await once(server, "listening");
   return { port: String(server.address().port), [Symbol.dispose]: () => server.close() };
 }
 
-for (const isQuick of [true, false]) {
-  const when = isQuick ? "while it migrates or deploys" : "after any one of its messages";
-  slowUnless(isQuick)(`a push that is killed ${when} is finished by the next`, async () => {
-    await using folder = await createFolder(SHOP);
-    let child, sent, limit;
-    const count = () => ++sent === limit && child.kill("SIGKILL");
-    using toDatabase = await startRelay(database.parameters.port, count);
-    using toService = await startRelay(new URL(service.url).port, count);
-    const pushUntil = async (messages) => {
-      await clear();
-      [sent, limit] = [0, messages];
-      child = folder.spawn(["push"], {
-        ...env,
-        KEY: "k",
-        DATABASE_URL: formatConnectionUrl({ ...database.parameters, port: toDatabase.port }),
-        HOWDAH_URL: `http://127.0.0.1:${toService.port}`,
-      });
-      return (await child.finished).code;
-    };
-    assert.equal(await pushUntil(Infinity), 0, child.output());
-    const total = sent;
-    const points = isQuick
-      ? [Math.round(total * 0.6), total - 3]
-      : Array.from({ length: total - 1 }, (_, index) => index + 1);
-    let kills = 0;
-    for (const point of points) {
-      if (await pushUntil(point) !== 0) kills++;
-      await push(folder, [], { KEY: "k" });
-      await assertShopIsWhole();
-    }
-    // The number of messages differs a little from run to run.
-    assert.ok(kills >= points.length * 0.5, `${kills} of ${points.length} pushes were killed`);
+/** Kills a push at its `count`th message that matches, and finishes it. False if there is none. */
+async function killAndFinish(folder, pattern, count, isDelivered) {
+  await clear();
+  let seen = 0;
+  const onMessage = (text, deliver) => {
+    if (seen === count) return;
+    if (pattern.test(text)) seen++;
+    if (seen < count || isDelivered) deliver();
+    if (seen === count) child.kill("SIGKILL");
+  };
+  using toDatabase = await startRelay(database.parameters.port, onMessage);
+  using toService = await startRelay(new URL(service.url).port, onMessage);
+  const child = folder.spawn(["push"], {
+    ...env,
+    KEY: "k",
+    DATABASE_URL: formatConnectionUrl({ ...database.parameters, port: toDatabase.port }),
+    HOWDAH_URL: `http://127.0.0.1:${toService.port}`,
   });
+  assert.equal((await child.finished).code, seen === count ? 137 : 0, child.output());
+  await push(folder, [], { KEY: "k" });
+  await assertShopIsWhole();
+  return seen === count;
 }
+
+Deno.test("a push that is killed while it builds an index is finished by the next", async () => {
+  await using folder = await createFolder(SHOP);
+  assert.ok(await killAndFinish(folder, /\*\/ create index/, 1, true));
+});
+
+slowTest(
+  "a push that is killed before or after any of its effects is finished by the next",
+  async (t) => {
+    await using folder = await createFolder(SHOP);
+    const effect = /commit\0|\*\/ create index|^POST /;
+    let count = 1;
+    for (let isKilled = true; isKilled; count++) {
+      await t.step(`effect ${count}`, async () => {
+        isKilled = false;
+        isKilled = await killAndFinish(folder, effect, count, false) &&
+          await killAndFinish(folder, effect, count, true);
+      });
+    }
+    assert.ok(count > 10);
+  },
+);
