@@ -35,6 +35,14 @@ export class Changes {
     return this.#snapshot;
   }
 
+  /** The part of the snapshot that has the migrations and the seed. */
+  get ofDatabase(): Snapshot {
+    const starts = [LAYOUT.migrations, LAYOUT.seed].map((name) => join(this.root, name));
+    return new Map(
+      [...this.#snapshot].filter(([path]) => starts.some((start) => path.startsWith(start))),
+    );
+  }
+
   /** Waits for a change. False once stopped. */
   async next(stop: AbortSignal): Promise<boolean> {
     while (!stop.aborted && !this.#update()) await sleep(POLL_MS);

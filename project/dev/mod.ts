@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { HowdahError } from "../../foundation/error.ts";
 import type { Environment } from "../../foundation/setting.ts";
 import { type DeployRules, type Manifest, readManifest } from "../deploys/manifest.ts";
@@ -6,7 +7,7 @@ import type { CallService } from "../deploys/service.ts";
 import { LAYOUT } from "../layout.ts";
 import { loadSeed, migrate, readMigrations, type Target } from "../migrations/mod.ts";
 import { type DescribeSchema, generate, writeGenerated } from "../types/mod.ts";
-import { Changes } from "./changes.ts";
+import { Changes, type Snapshot } from "./changes.ts";
 import { FollowedFunctions } from "./functions.ts";
 import { type DevReporter, Problems } from "./problems.ts";
 
@@ -43,10 +44,14 @@ export async function followProject(options: FollowOptions): Promise<void> {
   await using functions = new FollowedFunctions({ ...options, call: service.call, problems });
   const changes = new Changes(root, () => functions.files);
   let manifest: Manifest | undefined;
+  let migrated: Snapshot | undefined;
   let isFirst = true;
   do {
     // Before the port opens, so that the first request finds the tables.
-    const applied = await problems.attempt(() => updateDatabase(root, target, warn));
+    const applied = isDeepStrictEqual(changes.ofDatabase, migrated)
+      ? 0
+      : await problems.attempt(() => updateDatabase(root, target, warn));
+    migrated = applied === undefined ? undefined : changes.ofDatabase;
     if (signal.aborted) return;
     const configure = (): Promise<boolean> => service.configure(warn);
     // A new secret of the service's is a new key for those of the functions.

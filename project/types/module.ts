@@ -25,8 +25,9 @@ export function typesModule(
   const fieldTypes = new FieldTypes(buildSchema(schema, { assumeValid: true }), new Set(taken));
   for (const name of taken.filter(isField)) fieldTypes.add(name);
 
+  const listed = tables.tables.filter((table) => table.listed);
   // An event names its table as `on` spells it.
-  const eventTables = new Map(tables.tables.map((table) => [nameOf(table), table]));
+  const eventTables = new Map(listed.map((table) => [nameOf(table), table]));
   for (const { id, entry } of functions) {
     for (const [index, { table }] of (entry.on ?? []).entries()) {
       const found = findTable(tables, table);
@@ -38,7 +39,7 @@ export function typesModule(
       }
     }
   }
-  const rows = tables.tables
+  const rows = listed
     .map((table) => ({ name: nameOf(table), type: rowType(tables, table, "sql") }));
   const eventRows = [...eventTables]
     .map(([name, table]) => ({ name, type: rowType(tables, table, "event") }));

@@ -14,6 +14,8 @@ export interface Table {
   readonly name: string;
   /** Its name alone finds it on the search path. */
   readonly visible: boolean;
+  /** False for a partition and for an extension's table, which get a type only if `on` names them. */
+  readonly listed: boolean;
   readonly columns: readonly Column[];
 }
 
@@ -61,11 +63,12 @@ const columnsOf = (relation: string): string =>
 
 const QUERY = `
   with recursive relation as (
-    select c.oid, nspname, relname from pg_class c join pg_namespace n on n.oid = relnamespace
-    where relkind in ('r', 'p', 'v', 'm', 'f') and not relispartition
+    select c.oid, nspname, relname, not relispartition and not exists (
+      select from pg_depend where (classid, objid, deptype) = ('pg_class'::regclass, c.oid, 'e')
+    ) as listed
+    from pg_class c join pg_namespace n on n.oid = relnamespace
+    where relkind in ('r', 'p', 'v', 'm', 'f')
       and nspname !~ '^(pg_|(information_schema|howdah|howdah_project)$)'
-      and not exists (
-        select from pg_depend where (classid, objid, deptype) = ('pg_class'::regclass, c.oid, 'e'))
   ), used (oid) as (
     select atttypid from pg_attribute join relation on attrelid = relation.oid where attnum > 0
     union
@@ -76,7 +79,7 @@ const QUERY = `
   select
     (select coalesce(json_agg(json_build_object(
       'schema', nspname, 'name', relname, 'visible', pg_table_is_visible(relation.oid),
-      'columns', ${columnsOf("relation.oid")})), '[]') from relation) as tables,
+      'listed', listed, 'columns', ${columnsOf("relation.oid")})), '[]') from relation) as tables,
     (select coalesce(json_object_agg(t.oid, json_build_object(
       'name', typname, 'builtIn', typnamespace = 'pg_catalog'::regnamespace,
       'base', nullif(typbasetype, 0)::int8, 'notNull', typnotnull,
@@ -87,7 +90,7 @@ const QUERY = `
         select from pg_cast where castsource = t.oid and casttarget = 'json'::regtype))), '{}')
     from used join pg_type t using (oid)) as types`;
 
-/** The tables and views of every schema but PostgreSQL's, Howdah's and those of extensions. */
+/** The tables and views of every schema but PostgreSQL's and Howdah's. */
 export async function readTables(sql: Sql): Promise<Tables> {
   const [row] = await sql.unsafe<Tables[]>(QUERY);
   return row!;

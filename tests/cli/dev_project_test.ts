@@ -192,7 +192,7 @@ slowTest(
   },
 );
 
-Deno.test("outside a project, --empty leaves the demo out", async () => {
+slowTest("outside a project, --empty leaves the demo out", async () => {
   await using folder = await createFolder();
   await using dev = await startDev(folder, ["--empty"]);
   assert.match((await dev.query("{ book { id } }")).errors[0].message, /Cannot query field .book./);

@@ -134,32 +134,38 @@ Deno.test("howdah.json is the whole truth, and a secret without a value keeps th
   assert.deepEqual(await versions(), before);
 });
 
-Deno.test("fields may swap functions, and one of a function that has gone takes --prune", async () => {
-  await clear();
-  const serving = (fields) => ({
-    "howdah.json": {
-      functions: Object.fromEntries(
-        Object.entries(fields)
-          .map(([id, field]) => [id, { graphql: `extend type Query { ${field}: String }` }]),
+slowTest(
+  "fields may swap functions, and one of a function that has gone takes --prune",
+  async () => {
+    await clear();
+    const serving = (fields) => ({
+      "howdah.json": {
+        functions: Object.fromEntries(
+          Object.entries(fields)
+            .map(([id, field]) => [id, { graphql: `extend type Query { ${field}: String }` }]),
+        ),
+      },
+      ...Object.fromEntries(
+        Object.keys(fields).map((id) => [`functions/${id}.js`, `export default () => "${id}"`]),
       ),
-    },
-    ...Object.fromEntries(
-      Object.keys(fields).map((id) => [`functions/${id}.js`, `export default () => "${id}"`]),
-    ),
-  });
-  await using folder = await createFolder(serving({ a: "x", b: "y", c: "z" }));
-  await push(folder);
-  await folder.write({ ...serving({ a: "y", b: "x", d: "z" }), "functions/c.js": null });
-  assert.match((await folder.run(["push"], env)).stderr, /^d declares Query.z, .* c has.*--prune/);
-  await folder.write({ "schema.graphql": "type Query { x: Int }" });
-  assert.match(
-    await push(folder, ["--prune"]),
-    /differs from schema.graphql: .*Query.x changed type/,
-  );
-  assert.deepEqual(await query("{ x y z }"), { data: { x: "b", y: "a", z: "d" } });
-});
+    });
+    await using folder = await createFolder(serving({ a: "x", b: "y", c: "z" }));
+    await push(folder);
+    await folder.write({ ...serving({ a: "y", b: "x", d: "z" }), "functions/c.js": null });
+    assert.match(
+      (await folder.run(["push"], env)).stderr,
+      /^d declares Query.z, .* c has.*--prune/,
+    );
+    await folder.write({ "schema.graphql": "type Query { x: Int }" });
+    assert.match(
+      await push(folder, ["--prune"]),
+      /differs from schema.graphql: .*Query.x changed type/,
+    );
+    assert.deepEqual(await query("{ x y z }"), { data: { x: "b", y: "a", z: "d" } });
+  },
+);
 
-slowTest("a type that functions share may move from one to another", async () => {
+Deno.test("a type that functions share may move from one to another", async () => {
   await clear();
   const sharing = (declarer) => ({
     "howdah.json": {

@@ -8,7 +8,8 @@ const TYPES = `
   create domain cents as bigint not null;
   create type place as (city text, floor int);
   create schema "Audit";
-  create table "Audit".trail (id int primary key);`;
+  create table "Audit".trails (id int primary key) partition by range (id);
+  create table "Audit".trail partition of "Audit".trails default;`;
 const ORDERS = `
   create table orders (
     id bigint primary key, item text not null, "odd name" int, status status not null, total cents,
