@@ -1,10 +1,13 @@
 import { escapeControls, LOG_LEVELS, type Logger, type LogLevel } from "../foundation/log.ts";
 import { LEVEL_STYLES, paint } from "./output.ts";
 
+/** `dev` says this itself. */
+const REPEATED = /^(Deployed|Deleted) a function$/;
+
 /** The service's log for a person: a function's name comes first, and a stack keeps its lines. */
 export function createDevLogger(least: LogLevel): Logger {
   const at = (level: LogLevel): Logger[LogLevel] => (message, { function: id, ...fields } = {}) => {
-    if (LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(least)) return;
+    if (LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(least) || REPEATED.test(message)) return;
     const pairs = Object.entries(fields).filter(([, value]) => value !== undefined)
       .map(([key, value]) => escapeControls(`${key}=${JSON.stringify(value)}`));
     const parts = [

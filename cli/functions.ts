@@ -1,6 +1,6 @@
 import { clientCommand, idSegment, runClient } from "./client_command.ts";
+import { printTable, say } from "./output.ts";
 import { callService } from "./service_client.ts";
-import { table } from "./table.ts";
 
 interface Triggers {
   readonly hookType: string[];
@@ -19,43 +19,39 @@ type Version = Triggers & { version: number; current: boolean; deployedAt: strin
 export function run(args: string[]): Promise<number> {
   const command = clientCommand("functions", "List the deployed functions, or manage one.")
     .option("--json", "print the service's answer as JSON");
-  const show = <T>(answer: unknown, describe: (answer: T) => string): void =>
-    console.log("%s", command.opts().json ? JSON.stringify(answer) : describe(answer as T));
+  const show = <T>(answer: unknown, print: (answer: T) => void): void =>
+    command.opts().json ? console.log("%s", JSON.stringify(answer)) : print(answer as T);
 
   command.command("list", { isDefault: true }).description("list the functions (the default)")
-    .action(async () => show(await callService("GET", "/scripts"), describeScripts));
+    .action(async () => show(await callService("GET", "/scripts"), printScripts));
   command.command("versions <id>").description("list the versions of a function")
     .action(async (id: string) =>
-      show(await callService("GET", `/scripts/${idSegment(id)}/versions`), describeVersions)
+      show(await callService("GET", `/scripts/${idSegment(id)}/versions`), printVersions)
     );
   command.command("rollback <id> <version>").description("make an earlier version current")
     .action(async (id: string, version: string) => {
       const path = `/scripts/${idSegment(id)}/rollback`;
       const answer = await callService("POST", path, { version: Number(version) });
-      show(answer, () => `${id} is at version ${version}`);
+      show(answer, () => say(`${id} is at version ${version}`));
     });
   command.command("delete <id>").description("delete a function and all its versions")
     .action(async (id: string) =>
-      show(await callService("DELETE", `/delete/${idSegment(id)}`), () => `Deleted ${id}`)
+      show(await callService("DELETE", `/delete/${idSegment(id)}`), () => say(`Deleted ${id}`))
     );
   return runClient(command, args);
 }
 
-function describeScripts({ scripts }: { scripts: Script[] }): string {
-  if (scripts.length === 0) return 'No functions yet: add one with "howdah deploy FILE".';
-  return table(
-    ["ID", "VERSION", "CALLS", "LAST CALL", "TRIGGERS"],
-    scripts.map((s) => [s.id, s.version, s.invocations, s.lastInvoked ?? "-", triggersOf(s)]),
-  );
+function printScripts({ scripts }: { scripts: Script[] }): void {
+  if (scripts.length === 0) return say('No functions yet: add one with "howdah deploy FILE".');
+  const rows = scripts
+    .map((s) => [s.id, `${s.version}`, `${s.invocations}`, s.lastInvoked ?? "-", triggersOf(s)]);
+  printTable([["ID", "VERSION", "CALLS", "LAST CALL", "TRIGGERS"], ...rows]);
 }
 
-function describeVersions({ versions }: { versions: Version[] }): string {
-  return table(
-    ["VERSION", "DEPLOYED", "TRIGGERS"],
-    versions.map((
-      v,
-    ) => [`${v.version}${v.current ? " (current)" : ""}`, v.deployedAt, triggersOf(v)]),
-  );
+function printVersions({ versions }: { versions: Version[] }): void {
+  const rows = versions
+    .map((v) => [`${v.version}${v.current ? " (current)" : ""}`, v.deployedAt, triggersOf(v)]);
+  printTable([["VERSION", "DEPLOYED", "TRIGGERS"], ...rows]);
 }
 
 function triggersOf(triggers: Triggers): string {

@@ -114,10 +114,11 @@ Deno.test("dev serves a new project, and follows and survives each kind of save"
       "api/tell.graphql": "extend type Query { told: String }",
       ...manifest({ tell: { secrets: ["END"], graphql: "api/tell.graphql" } }),
     });
-    await dev.printed(/No errors are left/);
+    await dev.printed(/Deployed tell[^]*No errors are left/);
     assert.match(dev.output(), /tell lists the secret END, which has no value/);
     await folder.write({ "api/tell.graphql": "extend type Query { said: String }" });
-    await dev.printed(/Deployed tell[^]*Wrote .*schema.graphql/);
+    await dev.printed(/Deployed tell/);
+    await waitFor(() => folder.read("schema.graphql").includes("said"));
     await folder.write({ ".env": `${folder.read(".env")}END=" the end"\nGRAPHQL_MAX_ROWS=1\n` });
     await dev.printed(/starting the service again[^]*Deployed tell/);
     assert.deepEqual(await dev.query("{ said }"), { data: { said: "two! the end" } });

@@ -112,7 +112,7 @@ slowTest("handlers pass tsc, with its strictest checks", async () => {
   });
 });
 
-Deno.test("the files do not depend on the order in which tables were made", async () => {
+slowTest("the files do not depend on the order in which tables were made", async () => {
   const before = generated();
   assert.match(before[0], /^ {2}checkout\(lines: \[Line!\]!, speed: Speed\): orders$/m);
   await using other = await createDatabase(ITEMS + TYPES + ORDERS);
