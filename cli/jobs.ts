@@ -2,8 +2,8 @@ import { Option } from "commander";
 import { HowdahError } from "../foundation/error.ts";
 import { malformedJson } from "../foundation/request_body.ts";
 import { clientCommand, idSegment, runClient } from "./client_command.ts";
+import { printTable, say } from "./output.ts";
 import { callService } from "./service_client.ts";
-import { table } from "./table.ts";
 
 const MAX_ERROR_WIDTH = 80;
 
@@ -31,8 +31,10 @@ export function run(args: string[]): Promise<number> {
     )
     .option("--json", "print the service's answer as JSON")
     .configureHelp({ showGlobalOptions: true });
-  const show = <T>(answer: unknown, describe: (answer: T) => string): void =>
-    console.log("%s", command.opts().json ? JSON.stringify(answer) : describe(answer as T));
+  const show = <T>(answer: unknown, describe: (answer: T) => string | void): void => {
+    const text = command.opts().json ? JSON.stringify(answer) : describe(answer as T);
+    if (text !== undefined) console.log("%s", text);
+  };
   const filter = (): Pick<Flags, "function" | "status"> => {
     const { function: id, status } = command.opts<Flags>();
     return { function: id, status };
@@ -42,7 +44,7 @@ export function run(args: string[]): Promise<number> {
     .option("--limit <count>", "how many, up to 1000", "100")
     .option("--cursor <next>", "go on where an earlier list ended")
     .action(async (flags: Flags) =>
-      show(await callService("GET", `/jobs${queryOf({ ...filter(), ...flags })}`), describeJobs)
+      show(await callService("GET", `/jobs${queryOf({ ...filter(), ...flags })}`), printJobs)
     );
   command.command("show <job>").description("print one job, with its data and error")
     .action(async (id: string) =>
@@ -93,14 +95,14 @@ export function run(args: string[]): Promise<number> {
   return runClient(command, args);
 }
 
-function describeJobs({ jobs, next }: { jobs: Job[]; next?: string }): string {
-  if (jobs.length === 0) return "No jobs.";
+function printJobs({ jobs, next }: { jobs: Job[]; next?: string }): void {
+  if (jobs.length === 0) return say("No jobs.");
   const rows = jobs.map(({ id, function: name, event, status, attempts, runAt, error = "" }) => {
     const [cause = ""] = error.split("\n");
-    return [id, name, event, status, attempts, runAt, cause.slice(0, MAX_ERROR_WIDTH)];
+    return [id, name, event, status, String(attempts), runAt, cause.slice(0, MAX_ERROR_WIDTH)];
   });
-  const listed = table(["ID", "FUNCTION", "EVENT", "STATUS", "ATTEMPTS", "RUN AT", "ERROR"], rows);
-  return next === undefined ? listed : `${listed}\nThere are more: add --cursor ${next}`;
+  printTable([["ID", "FUNCTION", "EVENT", "STATUS", "ATTEMPTS", "RUN AT", "ERROR"], ...rows]);
+  if (next !== undefined) say(`There are more: add --cursor ${next}`);
 }
 
 function queryOf(flags: Partial<Flags>): string {

@@ -53,7 +53,7 @@ export async function startQueue(options: QueueOptions): Promise<Queue> {
   const attempts = new Attempts(database, wake);
   const timers = new DisposableStack();
   timers.use(await startUpkeep({ database, attempts, log, onRecovered: wake }));
-  const dispatcher = new Dispatcher({ ...options, attempts, startWorkers, onProgress: wake });
+  const dispatcher = new Dispatcher({ ...options, attempts, startWorkers, onStopped: wake });
   const running = relay = new Relay(database, log, (functionId) => dispatcher.nudge(functionId));
 
   const trouble = new Trouble(log, "The triggers of row events cannot be checked");

@@ -3,10 +3,12 @@ import { MAX_BODY_BYTES } from "../../runtime/mod.ts";
 import type { QueueDatabase } from "../database.ts";
 
 const RETRY_MS = 500;
+/** Busy workers ask for more jobs this often. */
+const REFILL_AFTER = 250;
 const MAX_ERROR_LENGTH = 4000;
 const STEP = `
   select claim::float8, event, payload, attempt, depth, created_at as "createdAt"
-  from howdah.step_jobs($1, $2, $3, ${MAX_BODY_BYTES})`;
+  from howdah.step_jobs($1, $2::text::jsonb, $3::text::jsonb, ${MAX_BODY_BYTES})`;
 
 /** One run of a job on this replica. */
 export interface Attempt {
@@ -38,10 +40,13 @@ export class Attempts {
   #starts: Start[] = [];
   #ends: (Claim & Outcome)[] = [];
   #writing: Promise<void> | undefined;
+  /** Attempts that have ended since the last statement, and since `onRoom`. */
+  #endedNow = 0;
+  #endedLately = 0;
   #isClosed = false;
 
-  /** `onEnded` is told when ends have been written, which may let other jobs run. */
-  constructor(private readonly database: QueueDatabase, private readonly onEnded: () => void) {}
+  /** `onRoom` is told when ends have been written and workers are, or soon will be, out of jobs. */
+  constructor(private readonly database: QueueDatabase, private readonly onRoom: () => void) {}
 
   /** Any other claim up to `last` that the database still has was lost on the way. */
   get claims(): { last: number; held: string[] } {
@@ -58,15 +63,15 @@ export class Attempts {
     });
   }
 
-  end({ id, ticket, claim }: Attempt, outcome: Outcome): void {
-    const error = "error" in outcome && { error: storable(outcome.error) };
-    this.#ends.push({ id, ticket, claim, ...outcome, ...error });
+  /** `committed`: it has ended in its handler's transaction. */
+  end({ id, ticket, claim }: Attempt, outcome: Outcome | "committed"): void {
+    if (outcome === "committed") delete this.#held[claim];
+    else {
+      const error = "error" in outcome && { error: storable(outcome.error) };
+      this.#ends.push({ id, ticket, claim, ...outcome, ...error });
+    }
+    this.#endedNow++;
     this.#writing ??= this.#write();
-  }
-
-  /** For an attempt that has ended in its handler's transaction. */
-  forget({ claim }: Claim): void {
-    delete this.#held[claim];
   }
 
   /** Writes what is left, if the database takes it at the first try. */
@@ -79,25 +84,38 @@ export class Attempts {
     do {
       // Workers that end a job ask for their next in the same turn.
       await setImmediate();
-      const [starts, ends] = [this.#starts, this.#ends];
-      [this.#starts, this.#ends] = [[], []];
-      const values = [this.replica, JSON.stringify(ends), JSON.stringify(starts)];
-      const rows = await this.database.query<Attempt>(STEP, values).catch(() => undefined);
+      const [starts, ends, ended] = [this.#starts, this.#ends, this.#endedNow];
+      [this.#starts, this.#ends, this.#endedNow] = [[], [], 0];
+      const rows = await this.#step(starts, ends).catch(() => undefined);
       const started = new Map(rows?.map((row) => [row.claim, row]));
-      for (const start of starts) {
-        const row = started.get(start.claim);
-        if (row === undefined) this.forget(start);
-        start.resolve(row && { ...row, id: start.id, ticket: start.ticket });
+      for (const { id, ticket, claim, resolve } of starts) {
+        const row = started.get(claim);
+        if (row === undefined) delete this.#held[claim];
+        resolve(row && { ...row, id, ticket });
       }
       if (rows !== undefined) {
-        ends.forEach((end) => this.forget(end));
-        if (ends.length > 0) this.onEnded();
+        for (const { claim } of ends) delete this.#held[claim];
+        this.#endedLately += ended;
+        if (ended <= starts.length && this.#endedLately < REFILL_AFTER) continue;
+        this.#endedLately = 0;
+        this.onRoom();
       } else if (!this.#isClosed) {
         this.#ends.push(...ends);
         await sleep(RETRY_MS);
       }
-    } while (this.#starts.length + this.#ends.length > 0);
+    } while (this.#starts.length + this.#ends.length + this.#endedNow > 0);
     this.#writing = undefined;
+  }
+
+  async #step(starts: readonly Claim[], ends: readonly Claim[]): Promise<Attempt[]> {
+    if (starts.length + ends.length === 0) return [];
+    const byTicket = (claims: readonly Claim[]): string =>
+      `{${claims.map((one) => `"${one.ticket}":${JSON.stringify(one)}`)}}`;
+    return await this.database.query<Attempt>(STEP, [
+      this.replica,
+      byTicket(ends),
+      byTicket(starts),
+    ]);
   }
 }
 

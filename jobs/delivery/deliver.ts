@@ -1,6 +1,11 @@
 import type { Statement, TransactionOptions, TransactionPool } from "../../callers/mod.ts";
 import { HowdahError, messageOf } from "../../foundation/error.ts";
-import { type CallableFunction, MAX_BODY_BYTES, type Runtime } from "../../runtime/mod.ts";
+import {
+  type CallableFunction,
+  MAX_BODY_BYTES,
+  RaisedError,
+  type Runtime,
+} from "../../runtime/mod.ts";
 import type { Attempt, Outcome } from "./attempts.ts";
 import { backoffMs } from "./backoff.ts";
 import { dataOf } from "./job_data.ts";
@@ -48,12 +53,17 @@ export async function deliver(job: Attempt, delivery: Delivery): Promise<Outcome
     await transaction.commit(commit(true));
     return "committed";
   } catch (thrown) {
-    const causes = [thrown, (thrown as Error).cause];
-    if (causes.some((one) => one instanceof HowdahError && NOT_ITS_FAULT.includes(one.code))) {
+    if ([thrown, (thrown as Error).cause].some(isNotItsFault)) {
       return { status: "pending", uncounted: true, delayMs: PUT_BACK_MS };
     }
     const error = messageOf(thrown);
     if (attempt > retries) return { status: "failed", error };
     return { status: "pending", error, delayMs: backoffMs(attempt, Math.random()) };
   }
+}
+
+/** A handler may give `ctx.error` any code. */
+function isNotItsFault(error: unknown): boolean {
+  return error instanceof HowdahError && !(error instanceof RaisedError) &&
+    NOT_ITS_FAULT.includes(error.code);
 }

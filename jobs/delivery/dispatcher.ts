@@ -16,8 +16,8 @@ export interface DispatcherOptions {
   readonly attempts: Attempts;
   readonly log: Logger;
   startWorkers(options: WorkersOptions): Workers;
-  /** Other jobs may now be able to run. */
-  onProgress(): void;
+  /** A function's workers have stopped, so it needs new ones if it has jobs. */
+  onStopped(): void;
   onAttempt(functionId: string, outcome: "ok" | "error"): void;
 }
 
@@ -64,7 +64,7 @@ export class Dispatcher {
   }
 
   #start(functionId: string): void {
-    const { functions, pool, startWorkers, onProgress } = this.options;
+    const { functions, pool, startWorkers, onStopped } = this.options;
     const { concurrency } = functions.peek(functionId)?.current.options ?? DEFAULT_OPTIONS;
     const share = pool.share();
     const run = (id: number, ticket: string): Promise<void> =>
@@ -73,7 +73,7 @@ export class Dispatcher {
     // The engine also stops them by itself, when it has long been unable to record their work.
     const ended = workers.promise.catch(() => {}).then(() => {
       this.#crews.delete(functionId);
-      onProgress();
+      onStopped();
     });
     const dueAt = performance.now();
     this.#crews.set(functionId, { workers, concurrency, ended, dueAt, isStopping: false });
@@ -85,16 +85,12 @@ export class Dispatcher {
     ticket: string,
     share: Delivery["share"],
   ): Promise<void> {
-    const { attempts, log, onAttempt, onProgress } = this.options;
+    const { attempts, log, onAttempt } = this.options;
     const attempt = await attempts.start(id, ticket);
     if (attempt === undefined) return;
     const outcome = await this.#attempt(functionId, attempt, share);
-    if (outcome === "committed") {
-      attempts.forget(attempt);
-      onProgress();
-      return onAttempt(functionId, "ok");
-    }
     attempts.end(attempt, outcome);
+    if (outcome === "committed") return onAttempt(functionId, "ok");
     if ("uncounted" in outcome) return;
     onAttempt(functionId, outcome.status === "done" ? "ok" : "error");
     if (outcome.status !== "failed") return;

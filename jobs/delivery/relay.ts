@@ -8,6 +8,10 @@ const POLL_MS = 500;
 const POOLER_POLL_MS = 200;
 /** Rounds begin at least this far apart, so that under load each moves many jobs. */
 const ROUND_MS = 4;
+/** Writers notify at most this often, so there is no use in looking for the others sooner. */
+const FOLLOW_UP_MS = 10;
+/** A function whose due jobs have waited this long is in no hurry for more. */
+const BUSY_MS = 50;
 const RESTORED = "HW001";
 
 interface Work {
@@ -60,14 +64,14 @@ export class Relay {
       const dueInMs = await this.#trouble.watch(this.#round());
       this.#isWorking = dueInMs !== undefined;
       // Few writers notify, so those that follow one are looked for, ever more rarely.
-      const idleMs = performance.now() - this.#activeAt;
-      if (!this.#isWoken) await this.#pause(Math.min(pollMs, dueInMs ?? Infinity, idleMs / 2));
+      const followUpMs = Math.max(FOLLOW_UP_MS, (performance.now() - this.#activeAt) / 2);
+      if (!this.#isWoken) await this.#pause(Math.min(pollMs, dueInMs ?? Infinity, followUpMs));
       const earlyMs = startedAt + ROUND_MS - performance.now();
       if (earlyMs >= 1) await sleep(earlyMs);
     }
   }
 
-  /** Gives the time until the next job is due. */
+  /** Gives the time until there is more to do. */
   async #round(): Promise<number> {
     let dueInMs = Infinity;
     for (const { target, movable, due_in_ms: ms } of await this.#survey()) {
@@ -76,7 +80,8 @@ export class Relay {
         ? await this.database.value<number | null>("select howdah.relay_jobs($1)", [target])
         : 0;
       // With `null`, another replica is at it.
-      if (moved !== 0) this.#activeAt = performance.now();
+      if (moved !== 0 && (ms ?? 0) < -BUSY_MS) dueInMs = Math.min(dueInMs, BUSY_MS);
+      else if (moved !== 0) this.#activeAt = performance.now();
       if (moved || (ms !== null && ms <= 0)) this.onDue(target);
       else dueInMs = Math.min(dueInMs, ms ?? Infinity);
     }

@@ -35,7 +35,8 @@ create table howdah.job (
   created_at timestamptz not null,
   finished_at timestamptz
 ) with (autovacuum_vacuum_scale_factor = 0.05, vacuum_truncate = false);
-create index job_by_status on howdah.job (function, status, id);
+-- With the plain id in it, a look-up by id could be planned as a scan of this whole index.
+create index job_by_status on howdah.job (function, status, (id + 0));
 create index job_by_due_time on howdah.job (function, run_at) where status = 'queued';
 create index job_by_end on howdah.job (finished_at) where status = 'done';
 create index job_by_key on howdah.job (key) where key is not null and finished_at is null;

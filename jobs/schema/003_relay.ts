@@ -35,7 +35,7 @@ begin
     movable := target = any (recorded)
       or exists (select from howdah.job_ended where function = target)
       or (select id from howdah.job where function = target and status between 'pending' and 'pending'
-        order by status, id limit 1) is not null;
+        order by status, id + 0 limit 1) is not null;
     select date_part('epoch', run_at - clock_timestamp()) * 1000 into due_in_ms from howdah.job
     where function = target and status = 'queued' order by run_at limit 1;
     if movable or due_in_ms is not null then return next; end if;
@@ -69,6 +69,8 @@ end $$;
 create function howdah.relay_jobs(target text) returns integer ${BY_INDEX} as $$
 declare
   moved integer;
+  specs howdah.job_spec[];
+  tickets jsonb;
   ids bigint[];
   changed bigint[];
 begin
@@ -77,8 +79,9 @@ begin
   with ended as (delete from howdah.job_ended where function = target returning place, lanes)
   select array_agg(lane), array_agg(place) into changed, ids from ended, unnest(lanes) lane;
   if changed is not null then
-    delete from howdah.job_lane l using unnest(changed, ids) e(lane, place)
-    where (l.lane, l.place) = (e.lane, e.place);
+    delete from howdah.job_lane where ctid = any (array(
+      select (select ctid from howdah.job_lane l where (l.lane, l.place) = (e.lane, e.place))
+      from unnest(changed, ids) e(lane, place)));
     perform howdah.open_lanes(changed);
   end if;
 
@@ -109,18 +112,13 @@ begin
   perform from howdah.job where function = target and status = 'queued' and run_at <= now()
     order by run_at offset 999 limit 1;
   if found then return moved; end if;
-  with chosen as (
+  select array_agg(id), array_agg((target, to_json(id), null, run_at, null, null, null, null)::howdah.job_spec)
+  into ids, specs from (
     select id, run_at from howdah.job where function = target and status between 'pending' and 'pending'
-    order by status, id limit 1000 for update skip locked),
-  tickets as (
-    select t.id, t.payload::text::bigint as job
-    from (select array_agg(
-        (target, to_json(id), null, run_at, null, null, null, null)::howdah.job_spec) from chosen
-      having count(*) > 0) s(specs), howdah.add_jobs(specs) t),
-  queued as (
-    update howdah.job j set status = 'queued', ticket = t.id from tickets t where j.id = t.job
-    returning 1)
-  select moved + count(*) into moved from queued;
-  return moved;
+    order by status, id + 0 limit 1000 for update skip locked) chosen;
+  if ids is null then return moved; end if;
+  select jsonb_object_agg(payload::text, id) into tickets from howdah.add_jobs(specs);
+  update howdah.job set status = 'queued', ticket = (tickets -> id::text)::bigint where id = any (ids);
+  return moved + cardinality(ids);
 end $$;
 `;

@@ -2,27 +2,23 @@ import { BY_INDEX } from "./planning.ts";
 
 /** The start and end of attempts, and what recovers those that were lost. */
 export default `
--- Gives how many of them still held their ticket.
-create function howdah.end_jobs(ends json) returns integer ${BY_INDEX} as $$
-declare
-  held integer;
+-- Takes an object with an entry for each ticket. One that is no longer its job's does nothing.
+create function howdah.end_jobs(ends jsonb) returns void ${BY_INDEX} as $$
 begin
   with ended as (
-    update howdah.job j set
-      status = e.status, ticket = null, replica = null, claim = null,
-      attempts = j.attempts - case when e.uncounted then 1 else 0 end,
-      error = case when e.status <> 'done' then coalesce(e.error::json, j.error) end,
-      run_at = coalesce(clock_timestamp() + e."delayMs" * interval '1 ms', j.run_at),
-      finished_at = case when e.status <> 'pending' then clock_timestamp() end
-    from json_to_recordset(ends)
-      e(id bigint, ticket bigint, status text, error text, "delayMs" float8, uncounted boolean)
-    where j.id = e.id and j.ticket = e.ticket
-    returning j.function, j.place, j.lanes, j.status),
-  noted as (
-    insert into howdah.job_ended
-    select function, place, lanes from ended where lanes is not null and status <> 'pending')
-  select count(*) into held from ended;
-  return held;
+    update howdah.job j set ticket = null, replica = null, claim = null,
+      (status, attempts, error, run_at, finished_at) = (
+        select e.status, j.attempts - case when e.uncounted then 1 else 0 end,
+          case when e.status <> 'done' then coalesce(e.error::json, j.error) end,
+          coalesce(clock_timestamp() + e."delayMs" * interval '1 ms', j.run_at),
+          case when e.status <> 'pending' then clock_timestamp() end
+        from jsonb_to_record(ends -> j.ticket::text)
+          e(status text, error text, "delayMs" float8, uncounted boolean))
+    where id = any (array(select (value ->> 'id')::bigint from jsonb_each(ends)))
+      and ends ? ticket::text
+    returning function, place, lanes, status)
+  insert into howdah.job_ended
+  select function, place, lanes from ended where lanes is not null and status <> 'pending';
 end $$;
 
 -- The last statement of a handler's transaction. Fails if the job has passed to another attempt.
@@ -34,23 +30,24 @@ begin
     raise sqlstate 'HW002' using message = 'the job was given up for lost, and runs again';
   end if;
   if is_done then
-    perform howdah.end_jobs(json_build_array(
-      json_build_object('id', job_id, 'ticket', held_ticket, 'status', 'done')));
+    perform howdah.end_jobs(
+      jsonb_build_object(held_ticket::text, jsonb_build_object('id', job_id, 'status', 'done')));
   end if;
 end $$;
 
 -- If a crash of the server loses this commit, the jobs run again: none has written anything by it.
-create function howdah.step_jobs(me uuid, ends json, starts json, max_bytes integer)
+create function howdah.step_jobs(me uuid, ends jsonb, starts jsonb, max_bytes integer)
 returns table (claim bigint, event text, payload text, attempt integer, depth integer, created_at timestamptz)
 ${BY_INDEX} as $$
 begin
   perform set_config('synchronous_commit', 'off', true);
-  if ends::text <> '[]' then perform howdah.end_jobs(ends); end if;
+  if ends <> '{}' then perform howdah.end_jobs(ends); end if;
   return query
     update howdah.job j set
-      status = 'running', attempts = j.attempts + 1, replica = me, claim = s.claim, unique_key = null
-    from json_to_recordset(starts) s(id bigint, ticket bigint, claim bigint)
-    where j.id = s.id and j.ticket = s.ticket and j.claim is null
+      status = 'running', attempts = j.attempts + 1, replica = me, unique_key = null,
+      claim = (starts -> j.ticket::text ->> 'claim')::bigint
+    where j.id = any (array(select (value ->> 'id')::bigint from jsonb_each(starts)))
+      and starts ? j.ticket::text and j.claim is null
       and exists (select from howdah.queue where xmin = written::xid)
     returning j.claim, j.event, case when octet_length(j.payload) <= max_bytes then j.payload end,
       j.attempts, j.depth, j.created_at;
@@ -69,12 +66,12 @@ begin
         and case when replica = me then claim <= last_claim and claim <> all (held)
           else of_others and not exists (select from howdah.queue_replica r
             where r.id = j.replica and seen_at > now() - interval '20 s') end
-      order by status, id for update skip locked);
+      order by status, id + 0 for update skip locked);
     -- A worker starts what it has locked within a second, or gives it back.
     lost := lost || array(
       select id from howdah.job j where function = target and status = 'queued' and run_at <= now()
-        and not exists (select from howdah._private_jobs t where t.id = j.ticket
-          and t.attempts < t.max_attempts and coalesce(t.locked_at > now() - interval '20 s', true))
+        and (select t.attempts < t.max_attempts and coalesce(t.locked_at > now() - interval '20 s', true)
+          from howdah._private_jobs t where t.id = j.ticket) is not true
       order by run_at for update skip locked);
   end loop;
   delete from howdah._private_jobs

@@ -28,44 +28,42 @@ begin
   return array(
     select id from howdah.job_functions() name, unnest(statuses) wanted, lateral (
       select id from howdah.job
-      where function = name and status >= wanted and (status, id) < (wanted, before)
-      order by status desc, id desc limit at_most) newest
+      where function = name and status >= wanted and (status, id + 0) < (wanted, before)
+      order by status desc, id + 0 desc limit at_most) newest
     where name = coalesce(target, name) order by id desc limit at_most);
 end $$;
 
 create function howdah.lock_lanes(ids bigint[]) returns void ${BY_INDEX} as $$
 begin
   perform pg_advisory_xact_lock(1752135524, hashtext(function))
-  from (select distinct function from howdah.job where id = any (ids) order by 1) f;
+  from (select distinct unnest(array(select function from howdah.job where id = any (ids)))
+    order by 1) f(function);
 end $$;
 
 -- A failed job starts afresh, behind the events of its row. One that waits becomes due.
 create function howdah.retry_jobs(ids bigint[]) returns integer ${BY_INDEX} as $$
 declare
+  waiting bigint[];
+  tickets bigint[];
   revived bigint[];
-  hastened integer;
+  places jsonb;
 begin
   perform howdah.lock_lanes(ids);
-  with waiting as (
+  select array_agg(id), array_agg(ticket) into waiting, tickets from (
     select id, ticket from howdah.job
-    where id = any (ids) and (status in ('blocked', 'pending', 'queued')) is true for update),
-  changed as (
-    update howdah.job j set run_at = least(run_at, now()), ticket = null,
-      status = case status when 'queued' then 'pending' else status end
-    from waiting w where j.id = w.id)
-  select count(*), array_agg(ticket) into hastened, revived from waiting;
-  perform howdah.complete_jobs(revived);
-  with failed as (
-    select id, nextval('howdah.job_id') as place from (
-      select id from howdah.job where id = any (ids) and (status = 'failed') is true
-      order by id for update) f),
-  changed as (
-    update howdah.job j set attempts = 0, depth = 0, run_at = now(), finished_at = null,
-      place = f.place, status = case when lanes is null then 'pending' else 'blocked' end
-    from failed f where j.id = f.id)
-  select array_agg(id) into revived from failed;
+    where id = any (ids) and (status in ('blocked', 'pending', 'queued')) is true for update) w;
+  update howdah.job set run_at = least(run_at, now()), ticket = null,
+    status = case status when 'queued' then 'pending' else status end
+  where id = any (waiting);
+  perform howdah.complete_jobs(tickets);
+  select array_agg(id), jsonb_object_agg(id, nextval('howdah.job_id')) into revived, places from (
+    select id from howdah.job where id = any (ids) and (status = 'failed') is true
+    order by id for update) f;
+  update howdah.job set attempts = 0, depth = 0, run_at = now(), finished_at = null,
+    place = (places -> id::text)::bigint, status = case when lanes is null then 'pending' else 'blocked' end
+  where id = any (revived);
   perform howdah.join_lanes(revived);
-  return hastened + coalesce(cardinality(revived), 0);
+  return coalesce(cardinality(waiting), 0) + coalesce(cardinality(revived), 0);
 end $$;
 
 create function howdah.delete_jobs(ids bigint[], statuses text[]) returns integer ${BY_INDEX} as $$

@@ -40,12 +40,16 @@ export function watchedIn(source: string): Columns {
   return JSON.parse(/^-- ([^\n]*)/.exec(source)?.[1] ?? "null") ?? [];
 }
 
-/** The settings make a row's JSON the same whoever writes it. */
+/**
+ * The settings make a row's JSON the same whoever writes it. The last keeps PostgreSQL from planning
+ * the look at the table's columns anew for every row.
+ */
 export function defineFunction(name: string, source: string): string {
   return `create or replace function howdah.${name}() returns trigger
     language plpgsql security definer set search_path = pg_catalog, pg_temp
     set timezone = 'UTC' set datestyle = 'ISO' set intervalstyle = 'postgres'
-    set bytea_output = 'hex' set extra_float_digits = 1 as ${literal(source)}`;
+    set bytea_output = 'hex' set extra_float_digits = 1
+    set plan_cache_mode = force_generic_plan as ${literal(source)}`;
 }
 
 function arraysOf(columns: Columns | null): string[] {

@@ -47,11 +47,13 @@ export class Triggers {
     const notStored = new Error("The deploy was not stored.");
     try {
       const { obsolete } = await this.#patiently(async (sql, waitMs) => {
-        await installQueue(sql, this.log);
         await lock(sql, waitMs);
         const planned = await plan(sql, [subscriber], subscriber.id);
         const fault = planned.problems.find(({ code }) => code !== "TRIGGER_DISABLED");
         if (fault) throw new HowdahError(fault.code, fault.message);
+        await installQueue(sql, this.log);
+        // Installing lifts the limit on waits.
+        await lock(sql, waitMs);
         for (const step of planned.steps) await applyStep(sql, step);
         if (!await store()) throw notStored;
         for (const { message } of planned.problems) warn(message);

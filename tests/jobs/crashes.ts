@@ -28,15 +28,19 @@ export async function checkCrashes({ rows, versions, pooler, hurry }) {
   const total = rows * versions;
   const count = async (text) => (await db.sql.unsafe(`select (${text})::int as n`))[0].n;
   const delivered = () => count("select count(*) from effects");
-  // Each phase leaves changes to be made and delivered after its crash.
-  let allowed = versions / 4;
   let isOver = false;
   stack.defer(() => isOver = true);
   const write = async (turn) => {
     for (; !isOver; turn++) {
       const from = turn * 10 % rows;
       try {
-        if (await count("select sum(n) from counters") === total) return;
+        const written = await count("select sum(n) from counters");
+        if (written === total) return;
+        // Writers stay a little ahead of delivery, so that they are at work when a fault comes.
+        if (written - await delivered() > total / 8) {
+          await sleep(200);
+          continue;
+        }
         await db.sql.begin(async (sql) => {
           const doomed = turn % 7 === 0;
           await sql`
@@ -44,13 +48,13 @@ export async function checkCrashes({ rows, versions, pooler, hurry }) {
             from + 9
           }) id
             on conflict (id) do update set n = counters.n + 1, doomed = ${doomed}
-            where counters.n < ${Math.ceil(allowed)}`;
+            where counters.n < ${versions}`;
           if (doomed) throw new Error("rolled back");
         });
       } catch {
         // It was rolled back, or the server is down.
+        await sleep(20);
       }
-      await sleep(10);
     }
   };
   const writing = Promise.all(Array.from({ length: WRITERS }, (_, turn) => write(turn)));
@@ -67,10 +71,9 @@ export async function checkCrashes({ rows, versions, pooler, hurry }) {
     await cluster.start();
   };
   for (const [phase, fault] of [() => kill(0), crash, () => kill(1)].entries()) {
-    const wanted = total * (phase + 0.4) / 4;
+    const wanted = total * (phase + 1) / 5;
     await waitFor(async () => await delivered() >= wanted, `${wanted} effects`, 600_000);
     await fault();
-    allowed = versions * (phase + 2) / 4;
   }
   await writing;
   await waitFor(

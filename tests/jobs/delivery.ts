@@ -122,6 +122,33 @@ export function testDelivery({ pooler, test = Deno.test }) {
     assert.deepEqual(await effects("half"), []);
   });
 
+  test("ctx.error fails a job whatever its code, and an event has the claims of a GraphQL caller", async () => {
+    const { db, s } = shared;
+    const member = await db.addRole();
+    await db.admin.unsafe(
+      `grant ${member.name} to ${db.owner}; grant all on effects, effects_place_seq to ${member.name}`,
+    );
+    await deploy("claims", 'throw ctx.error("TOO_MANY_CALLS", data.claims.sub)', {
+      on: [{ table: "effects" }],
+      retries: 0,
+    });
+    const response = await s.fetch("/graphql", {
+      method: "POST",
+      headers: {
+        "content-type": "application/json",
+        "x-database-role": member.name,
+        "x-database-claims": '{"sub":"ada"}',
+      },
+      body: JSON.stringify({ query: 'mutation { createEffects(input: {name: "x"}) { name } }' }),
+    });
+    assert.deepEqual(await response.json(), { data: { createEffects: { name: "x" } } });
+    assert.partialDeepStrictEqual(await s.until("claims", "failed"), [{
+      error: "ada",
+      attempts: 1,
+    }]);
+    await s.remove("claims");
+  });
+
   test("after a failed event the row's later ones go on, and a retry puts it behind them", async () => {
     const { db, s } = shared;
     let isBroken = true;

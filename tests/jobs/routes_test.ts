@@ -29,6 +29,8 @@ Deno.test("schedules, ctx.sql and a look at the jobs start no queue, and runs of
 
   assert.deepEqual(await s.get("/jobs/summary"), { functions: [] });
   assert.deepEqual((await tablesOf(db)).filter((name) => /^job|queue/.test(name)), []);
+  const asked = await db.admin`select query from pg_stat_activity where usename = ${db.owner}`;
+  assert.deepEqual(asked.filter(({ query }) => /survey_queue|queue_replica/.test(query)), []);
   assert.equal((await s.get("/doctor")).findings.some(({ check }) => check === "jobs"), false);
 });
 
