@@ -1,5 +1,6 @@
 import { Option } from "commander";
 import { HowdahError } from "../foundation/error.ts";
+import { parseExactly } from "../foundation/exact_json.ts";
 import { malformedJson } from "../foundation/request_body.ts";
 import { clientCommand, idSegment, runClient } from "./client_command.ts";
 import { printTable, say } from "./output.ts";
@@ -113,7 +114,7 @@ function queryOf(flags: Partial<Flags>): string {
 
 function dataOf(json = "{}"): unknown {
   try {
-    return JSON.parse(json);
+    return parseExactly(json);
   } catch (error) {
     const message = malformedJson(error).message.replace("The request body", "The job's data");
     throw new HowdahError("MALFORMED_JSON", message);

@@ -1,10 +1,7 @@
+import { isRawJSON, parseExactly } from "../../foundation/exact_json.ts";
+
 /** Where a value holds bigint or numeric, as `howdah.exact_numbers` tells it. */
 type Exact = true | null | { readonly [field: string]: Exact };
-
-/** A number with the digits that it was written with. */
-interface RawNumber {
-  readonly rawJSON: string;
-}
 
 interface RecordedChange {
   readonly table: string;
@@ -22,11 +19,6 @@ export interface StoredJob {
   readonly createdAt: Date;
 }
 
-const { rawJSON, isRawJSON } = JSON as unknown as {
-  rawJSON(text: string): RawNumber;
-  isRawJSON(value: unknown): value is RawNumber;
-};
-
 /** The JSON text that a job's function gets as `data`. */
 export function dataOf({ id, event, payload, createdAt }: StoredJob): string {
   if (event !== "row") return payload;
@@ -40,12 +32,6 @@ export function dataOf({ id, event, payload, createdAt }: StoredJob): string {
     claims: claimsOf(change.claims),
     at: createdAt,
   });
-}
-
-function parseExactly(json: string): unknown {
-  const keepDigits = (_: string, value: unknown, context?: { source: string }): unknown =>
-    typeof value === "number" ? rawJSON(context!.source) : value;
-  return JSON.parse(json, keepDigits);
 }
 
 function withStrings(value: unknown, exact: Exact): unknown {

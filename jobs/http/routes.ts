@@ -1,7 +1,8 @@
 import { Hono } from "hono";
 import { HowdahError } from "../../foundation/error.ts";
+import { parseExactly } from "../../foundation/exact_json.ts";
 import type { HttpEnv } from "../../foundation/feature.ts";
-import { readJson, validate } from "../../foundation/request_body.ts";
+import { decodeBody, malformedJson, readBody, validate } from "../../foundation/request_body.ts";
 import { type JobRequest, MAX_BODY_BYTES } from "../../runtime/mod.ts";
 import type { Enqueued } from "../enqueue.ts";
 import { type Job, type JobDetails, type JobSource, numberOf } from "../job.ts";
@@ -39,8 +40,8 @@ export function createRoutes({ scheduled, queued, enqueue }: RoutesOptions): Hon
   });
 
   routes.post("/jobs", async (c) => {
-    const body = await readJson(c.req.raw, jobSchema, MAX_BODY_BYTES + ENVELOPE_BYTES);
-    const { function: id, data = {}, runAt, key } = body;
+    const text = decodeBody(await readBody(c.req.raw, MAX_BODY_BYTES + ENVELOPE_BYTES));
+    const { function: id, data = {}, runAt, key } = validate(jobSchema, parseJob(text));
     const options = { runAt: runAt ? new Date(runAt) : undefined, key: key ?? undefined };
     return c.json(await enqueue({ id, data: textOf(data), ...options }), 202);
   });
@@ -93,10 +94,22 @@ function briefly({ id, function: name, event, status, attempts, error, runAt }: 
   return { id, function: name, event, status, attempts, error, runAt };
 }
 
+function parseJob(text: string): unknown {
+  try {
+    return parseExactly(text);
+  } catch (error) {
+    throw error instanceof SyntaxError ? malformedJson(error) : tooDeep();
+  }
+}
+
+function tooDeep(): HowdahError {
+  return new HowdahError("INVALID_REQUEST", "data: is nested too deeply");
+}
+
 function textOf(data: unknown): string {
   try {
     return JSON.stringify(data);
   } catch {
-    throw new HowdahError("INVALID_REQUEST", "data: is nested too deeply");
+    throw tooDeep();
   }
 }

@@ -2,7 +2,7 @@ import { BY_INDEX } from "./planning.ts";
 
 /** From the outbox to graphile-worker. One session at a time does this for each function. */
 export default `
-create function howdah.job_functions() returns setof text ${BY_INDEX} as $$
+create function howdah.job_functions() returns setof text stable ${BY_INDEX} as $$
 declare
   name text := '';
 begin

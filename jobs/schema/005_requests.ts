@@ -21,9 +21,10 @@ begin
   end loop;
 end $$;
 
--- The newest before an id. A null target stands for every function.
+-- The newest before an id. A null target stands for every function. Stable, so that it sees
+-- the jobs as the statement that calls it does.
 create function howdah.find_jobs(target text, statuses text[], before bigint, at_most integer)
-returns bigint[] ${BY_INDEX} as $$
+returns bigint[] stable ${BY_INDEX} as $$
 begin
   return array(
     select id from howdah.job_functions() name, unnest(statuses) wanted, lateral (

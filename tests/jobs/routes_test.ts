@@ -101,6 +101,17 @@ Deno.test("bad input to the routes is refused with its cause", async () => {
   assert.deepEqual([stranger.status, (await stranger.json()).error], [403, "forbidden"]);
 });
 
+Deno.test("a job's numbers keep their digits, and data that is nested too deeply is refused", async () => {
+  const post = async (data) => {
+    const body = `{"function": "tick", "runAt": "${LATER.runAt}", "data": ${data}}`;
+    return await (await shared.s.fetch("/jobs", { method: "POST", body })).json();
+  };
+  const { id } = await post("[9007199254740993, 1.10]");
+  assert.match(await (await shared.s.fetch(`/jobs/${id}`)).text(), /\[9007199254740993,1.10\]/);
+  assert.match((await post("[".repeat(1e5) + "]".repeat(1e5))).error, /nested too deeply/);
+  assert.equal((await post("[")).code, "MALFORMED_JSON");
+});
+
 Deno.test("pages hold every job and run once, whatever their size", async () => {
   const { s } = shared;
   for (let n = 0; n < 5; n++) await s.enqueue("tick", n, LATER);

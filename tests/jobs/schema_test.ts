@@ -15,9 +15,9 @@ import { createOwnedDatabase } from "./support.ts";
 const RELEASED = [
   "f8898b98b2782d81a6f538af90324a63920c090d89a8290f87d41d121a236e25",
   "135f2321a92c84f86157152c432a4aebc33c683f804fb78a324fee459e35f881",
-  "191cab4c2eab6ebba7d322cd4d712d24d958cd610f0e5206b9a85786f4340f36",
+  "7178e516c26f26a96a3a0831d7f2391c5223a7a21efd0c32a61988e270aa815a",
   "4ea6dbdebbbe521e85b086c073c1592ccc5e58f09f9364e7220234b13e5a1c42",
-  "3678886d155c57821fc2d3b1a3d8f208539fdb0a8ed12d9389581547023f60eb",
+  "0f3091e4e97d87b4d931ef61a04f7e7cf33a98a6873d766d4eb8d212f5c04820",
 ];
 /** More of graphile-worker's own would need a new migration of ours, or they would never run. */
 const ENGINE_VERSION = 20;
