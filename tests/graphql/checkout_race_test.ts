@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { waitFor } from "../support/mod.ts";
+import { slowUnless, waitFor } from "../support/mod.ts";
 import { CHECKOUT, startShop } from "./shop.ts";
 
 const BUY = `mutation ($note: String!) {
@@ -23,7 +23,8 @@ const RESTOCK = {
 
 for (const pooled of [false, true]) {
   const where = pooled ? "behind PgBouncer" : "on PostgreSQL";
-  Deno.test(`of 200 buyers who race for 50 items ${where}, 50 succeed and the others leave nothing`, async () => {
+  const test = slowUnless(pooled);
+  test(`of 200 buyers who race for 50 items ${where}, 50 succeed and the others leave nothing`, async () => {
     await using shop = await startShop({ pooled, env: { GRAPHQL_TIMEOUT_MS: "120000" } });
     const { roles, sql } = shop;
     await shop.deploy({

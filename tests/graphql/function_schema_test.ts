@@ -12,7 +12,7 @@ import { readCatalog } from "../../graphql/catalog/read.ts";
 import { extensionOf } from "../../graphql/functions/extension.ts";
 import { describeSchema, GRAPHQL_SETTINGS } from "../../graphql/mod.ts";
 import { buildStableSchema } from "../../graphql/schema/stable_schema.ts";
-import { runCommand, waitFor } from "../support/mod.ts";
+import { runCommand, slowTest, waitFor } from "../support/mod.ts";
 import { sharedShop } from "./shop.ts";
 import { metric, startApi } from "./support.ts";
 
@@ -221,7 +221,7 @@ Deno.test("replicas follow a deploy, and of concurrent deploys of one name one s
   await waitFor(async () => !(await fieldsOf("Query", second)).includes("winner"), "it to go");
 });
 
-Deno.test("an empty database gets its Query and Mutation from a function", async () => {
+slowTest("an empty database gets its Query and Mutation from a function", async () => {
   await using api = await startApi();
   await api.service.json("POST", "/deploy", {
     id: "only",
