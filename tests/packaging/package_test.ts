@@ -20,8 +20,9 @@ import {
   UNPRIVILEGED,
 } from "./installation.ts";
 import { checkProject } from "./project.ts";
+import { followTutorial } from "./tutorial/mod.ts";
 
-let directory, clone, howdah;
+let directory, clone, tarball, howdah;
 
 async function install(name, source) {
   const project = `${directory.path}/${name}`;
@@ -43,7 +44,8 @@ Deno.test.beforeAll(async () => {
   clone = `${directory.path}/clone`;
   await cloneWorkingTree(clone);
   const packed = await succeed("npm", ["pack", "--silent"], { cwd: clone });
-  howdah = await install("from-tarball", `${clone}/${packed.trim().split("\n").at(-1)}`);
+  tarball = `${clone}/${packed.trim().split("\n").at(-1)}`;
+  howdah = await install("from-tarball", tarball);
 });
 
 Deno.test.afterAll(() => directory[Symbol.asyncDispose]());
@@ -97,6 +99,10 @@ Deno.test("dev works for an ordinary user, and Ctrl-C leaves no process", async 
 
 slowTest("installed from a tarball, a project goes from init to a push", async () => {
   await checkProject(howdah, asUser());
+});
+
+Deno.test("the tutorial's commands do what it says, and build examples/orders", async (t) => {
+  await followTutorial(t, howdah, tarball);
 });
 
 /** Kills a command's own process. All that it has started, and `more`, must then end. */

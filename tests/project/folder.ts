@@ -20,7 +20,7 @@ export async function createFolder(files = {}) {
 }
 
 /** Root's clusters lie outside the folder, behind links. */
-async function removeLinkedClusters(path) {
+export async function removeLinkedClusters(path) {
   for (const name of ["postgres", "project-postgres"]) {
     const cluster = await Deno.realPath(`${path}/.howdah/${name}`).catch(() => undefined);
     if (cluster && !cluster.startsWith(path)) await Deno.remove(cluster, { recursive: true });

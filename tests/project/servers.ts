@@ -12,10 +12,11 @@ export async function localhostCertificates() {
 }
 
 /** A mail server on loopback that demands a login, which it takes only over TLS if it has a certificate. */
-export async function startMailServer({ cert, key, secure = false } = {}) {
+export async function startMailServer({ cert, key, secure = false, authOptional = false } = {}) {
   const messages = [];
   const server = new SMTPServer({
     ...cert ? { cert, key, secure } : { disabledCommands: ["STARTTLS"] },
+    authOptional,
     disableReverseLookup: true,
     closeTimeout: 1,
     onAuth: ({ username, password }, _, done) =>
