@@ -2,12 +2,13 @@ import assert from "node:assert/strict";
 import http from "node:http";
 import { buffer } from "node:stream/consumers";
 import { getOperationAST, parse } from "graphql";
-import { readConsole } from "../../console/bundle/mod.ts";
+import { BUILT_NAME, readConsole } from "../../console/bundle/mod.ts";
+import { digestOf, readSources } from "../../console/bundle/sources.ts";
 import { isSubscription } from "../../console/app/pages/graphql/operation.ts";
 import { EVENTS } from "../../console/app/pages/jobs/events.ts";
 import { formatAge, formatDuration, formatSize } from "../../console/app/ui/format.ts";
 import { HOOK_EVENTS } from "../../runtime/mod.ts";
-import { startService } from "../support/mod.ts";
+import { ROOT, startService } from "../support/mod.ts";
 import { checkConsoleFiles } from "./served.ts";
 
 let service;
@@ -125,4 +126,15 @@ Deno.test("the console takes for a subscription exactly what graphql-js does", (
     const { operation } = getOperationAST(parse(request.query), request.operationName);
     assert.equal(isSubscription(request), operation === "subscription", JSON.stringify(request));
   }
+});
+
+Deno.test("the kept build is that of today's sources, and any edit would outdate it", async () => {
+  await readConsole();
+  const kept = JSON.parse(await Deno.readTextFile(`${ROOT}/console/bundle/${BUILT_NAME}`));
+  const sources = await readSources();
+  assert.equal(await digestOf(sources, kept.borrowed), kept.digest);
+  const edited = new Map(sources).set("styles/theme.css", `${sources.get("styles/theme.css")} `);
+  assert.notEqual(await digestOf(edited, kept.borrowed), kept.digest);
+  assert.ok(kept.borrowed.some((name) => name.startsWith("../../data/")));
+  assert.notEqual(await digestOf(sources, []), kept.digest);
 });

@@ -33,7 +33,7 @@ const COLUMNS: readonly Column<Job>[] = [
     cell: (job) => (
       <>
         <FunctionLink id={job.function} />
-        <small>{CAUSES[job.event]} · {job.id}</small>
+        <small>{CAUSES[job.event]} · #{job.id}</small>
       </>
     ),
   },
@@ -165,8 +165,7 @@ function NoJobs({ status }: { status: Status | undefined }): VNode {
   if (status) return <Empty icon={ListChecks} title={`No ${status} jobs`} />;
   return (
     <Empty icon={ListChecks} title="No jobs yet">
-      A job is a call that a function is owed: for a change to a row that it follows, from{" "}
-      <code>ctx.enqueue()</code>, or by its schedule.
+      Row events, scheduled runs and whatever <code>ctx.enqueue()</code> adds appear here.
     </Empty>
   );
 }
