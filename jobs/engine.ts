@@ -31,6 +31,9 @@ export async function loadEngine(
 ): Promise<(options: WorkersOptions) => Workers> {
   const engine = await import("graphile-worker");
   const logger = loggerFor(engine, log);
+  // After one failed batch of completions its workers stop, and may never finish stopping. So it
+  // is told of no failure: a ticket that stays locked is replaced, and a stale one does nothing.
+  const pgPool = asPgPool((text, values) => query(text, values).catch(() => []));
   return ({ functionId, concurrency, run }) => {
     const worker = {
       concurrentJobs: concurrency,
@@ -42,7 +45,7 @@ export async function loadEngine(
     return engine.runTaskList(
       { schema: SCHEMA, logger, noHandleSignals: true, preset: { worker } },
       { [functionId]: (payload, { job }) => run(payload as number, job.id) },
-      asPgPool(query),
+      pgPool,
     );
   };
 }

@@ -30,7 +30,7 @@ export type Outcome =
   | { readonly status: "pending"; readonly uncounted: true; readonly delayMs: number };
 
 type Claim = Pick<Attempt, "id" | "ticket" | "claim">;
-type Start = Claim & { resolve(attempt: Attempt | undefined): void };
+type Start = Claim & { functionId: string; resolve(attempt: Attempt | undefined): void };
 
 /** Records the starts and ends of this replica's attempts, many in one statement. */
 export class Attempts {
@@ -54,11 +54,11 @@ export class Attempts {
   }
 
   /** `undefined` if the ticket is stale, or the database is down: the job then gets another. */
-  start(id: string, ticket: string): Promise<Attempt | undefined> {
+  start(functionId: string, id: string, ticket: string): Promise<Attempt | undefined> {
     const claim = ++this.#lastClaim;
     this.#held[claim] = true;
     return new Promise((resolve) => {
-      this.#starts.push({ id, ticket, claim, resolve });
+      this.#starts.push({ functionId, id, ticket, claim, resolve });
       this.#writing ??= this.#write();
     });
   }

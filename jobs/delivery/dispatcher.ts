@@ -9,6 +9,14 @@ import { deliver, type Delivery } from "./deliver.ts";
 /** The workers of a function that no longer exists stop after this long without a job. */
 const IDLE_MS = 10_000;
 
+/**
+ * Workers that start nothing for this long, while jobs are due, are replaced. The engine looks up
+ * its number for a function only once, which an outage can fail and a restore can outdate.
+ */
+const STUCK_MS = 6000;
+/** The relay repeats more often than this that a job is due. */
+const DUE_LATELY_MS = 2000;
+
 export interface DispatcherOptions {
   readonly runtime: Pick<Runtime, "invoke">;
   readonly functions: Functions;
@@ -26,6 +34,9 @@ interface Crew {
   readonly concurrency: number;
   readonly ended: Promise<void>;
   dueAt: number;
+  /** Since when jobs have been due and none has started. */
+  dueSince: number | undefined;
+  running: number;
   isStopping: boolean;
 }
 
@@ -41,7 +52,9 @@ export class Dispatcher {
     if (this.#isStopped) return;
     const crew = this.#crews.get(functionId);
     if (crew === undefined) return this.#start(functionId);
-    crew.dueAt = performance.now();
+    const now = performance.now();
+    if (crew.dueSince === undefined || now - crew.dueAt > DUE_LATELY_MS) crew.dueSince = now;
+    crew.dueAt = now;
     if (!crew.isStopping) crew.workers.nudge(1);
   }
 
@@ -52,7 +65,8 @@ export class Dispatcher {
       const fits = options === undefined
         ? performance.now() - crew.dueAt < IDLE_MS
         : options.concurrency === crew.concurrency;
-      if (!fits) stop(crew);
+      const isStuck = crew.running === 0 && crew.dueAt - (crew.dueSince ?? Infinity) > STUCK_MS;
+      if (!fits || isStuck) stop(crew);
     }
   }
 
@@ -70,13 +84,13 @@ export class Dispatcher {
     const run = (id: number, ticket: string): Promise<void> =>
       this.#run(functionId, String(id), ticket, share);
     const workers = startWorkers({ functionId, concurrency, run });
-    // The engine also stops them by itself, when it has long been unable to record their work.
     const ended = workers.promise.catch(() => {}).then(() => {
       this.#crews.delete(functionId);
       onStopped();
     });
     const dueAt = performance.now();
-    this.#crews.set(functionId, { workers, concurrency, ended, dueAt, isStopping: false });
+    const fresh = { dueAt, dueSince: dueAt, running: 0, isStopping: false };
+    this.#crews.set(functionId, { workers, concurrency, ended, ...fresh });
   }
 
   async #run(
@@ -86,9 +100,13 @@ export class Dispatcher {
     share: Delivery["share"],
   ): Promise<void> {
     const { attempts, log, onAttempt } = this.options;
-    const attempt = await attempts.start(id, ticket);
+    const attempt = await attempts.start(functionId, id, ticket);
     if (attempt === undefined) return;
+    const crew = this.#crews.get(functionId)!;
+    crew.running++;
     const outcome = await this.#attempt(functionId, attempt, share);
+    crew.running--;
+    crew.dueSince = undefined;
     attempts.end(attempt, outcome);
     if (outcome === "committed") return onAttempt(functionId, "ok");
     if ("uncounted" in outcome) return;

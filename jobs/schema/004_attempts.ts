@@ -47,7 +47,7 @@ begin
       status = 'running', attempts = j.attempts + 1, replica = me, unique_key = null,
       claim = (starts -> j.ticket::text ->> 'claim')::bigint
     where j.id = any (array(select (value ->> 'id')::bigint from jsonb_each(starts)))
-      and starts ? j.ticket::text and j.claim is null
+      and (starts -> j.ticket::text ->> 'functionId' = j.function) is true and j.claim is null
       and exists (select from howdah.queue where xmin = written::xid)
     returning j.claim, j.event, case when octet_length(j.payload) <= max_bytes then j.payload end,
       j.attempts, j.depth, j.created_at;

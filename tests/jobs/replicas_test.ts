@@ -76,3 +76,20 @@ Deno.test("with the state elsewhere, the served database is untouched until its 
   assert.deepEqual(await triggersOn(db, "notes"), []);
   assert.doesNotMatch(s.output(), /cannot be delivered|cannot start|cannot be checked/);
 });
+
+slowTest(
+  "when a restore has swapped the engine's numbers for two functions, each still gets its own jobs",
+  async () => {
+    await using db = await createOwnedDatabase();
+    await using s = await startJobs(db.env);
+    using inbox = startInbox();
+    await s.deploy("mine", inbox.code);
+    await s.deploy("other", "export const handler = () => {}");
+    for (const id of ["mine", "other"]) await s.enqueue(id, 1).then(() => s.until(id, "done"));
+    await db.sql.unsafe(`update howdah._private_tasks set identifier = identifier || '-';
+    update howdah._private_tasks set identifier = case identifier when 'mine-' then 'other' else 'mine' end`);
+    for (const id of ["mine", "other"]) await s.enqueue(id, id);
+    await waitFor(async () => (await s.jobs("", "done")).length === 4, "both jobs", 90_000);
+    assert.deepEqual(inbox.calls.map(({ data }) => data), [1, "mine"]);
+  },
+);

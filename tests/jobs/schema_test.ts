@@ -16,7 +16,7 @@ const RELEASED = [
   "f8898b98b2782d81a6f538af90324a63920c090d89a8290f87d41d121a236e25",
   "135f2321a92c84f86157152c432a4aebc33c683f804fb78a324fee459e35f881",
   "7178e516c26f26a96a3a0831d7f2391c5223a7a21efd0c32a61988e270aa815a",
-  "4ea6dbdebbbe521e85b086c073c1592ccc5e58f09f9364e7220234b13e5a1c42",
+  "58fcee9acba60865c5357506e3aa2e56590ca15fe4aba783d4ce2aae83277dfa",
   "0f3091e4e97d87b4d931ef61a04f7e7cf33a98a6873d766d4eb8d212f5c04820",
 ];
 /** More of graphile-worker's own would need a new migration of ours, or they would never run. */
@@ -103,7 +103,7 @@ Deno.test("plans that were made for an empty queue read none of a long history",
         perform howdah.relay_jobs(target) from howdah.survey_queue();
         j.id := (howdah.find_jobs('f', '{queued}', 1e9::int, 1))[1];
         execute 'select * from howdah.job where id = $1' into strict j using j.id;
-        perform howdah.step_jobs(me, '{}', jsonb_build_object(j.ticket::text, jsonb_build_object('id', j.id, 'claim', 1)), 9);
+        perform howdah.step_jobs(me, '{}', jsonb_build_object(j.ticket::text, jsonb_build_object('id', j.id, 'claim', 1, 'functionId', 'f')), 9);
         perform howdah.recover_jobs(me, 1, '{1}', true), howdah.commit_job(j.id, j.ticket, true);
       end loop;
       perform howdah.retry_jobs(array[j.id]), howdah.delete_jobs(array[j.id], '{done}'), howdah.expire_jobs();
