@@ -14,6 +14,12 @@ const COMPLETE_BATCH_MS = 50;
 /** The relay says when a job is due, so the engine's own poll is a last resort. */
 const POLL_MS = 60_000;
 
+/**
+ * What its migrations must not do: end the transaction, or announce themselves, which would shut
+ * down an application's own graphile-worker on the same database.
+ */
+const NOT_RUN = /^(begin$|commit$|rollback$|select pg_notify\()/;
+
 /** graphile-worker's workers for one function on this replica. */
 export type Workers = Pick<WorkerPool, "nudge" | "gracefulShutdown" | "promise">;
 
@@ -61,7 +67,7 @@ export async function migrateEngine(sql: TransactionSql, log: Logger): Promise<v
       breaking boolean not null default false
     )`;
   const pgPool = asPgPool(async (text, values) =>
-    /^(begin|commit|rollback)$/.test(text) ? [] : await sql.unsafe(text, values as never[])
+    NOT_RUN.test(text) ? [] : await sql.unsafe(text, values as never[])
   );
   await engine.runMigrations({ schema: SCHEMA, logger: loggerFor(engine, log), pgPool });
   // Its tables have row security and no policy, which fails a dump by any role but their owner.

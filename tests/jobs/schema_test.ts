@@ -8,7 +8,7 @@ import { backoffMs } from "../../jobs/delivery/backoff.ts";
 import { installQueue, MIGRATIONS } from "../../jobs/schema/install.ts";
 import { Triggers } from "../../jobs/triggers/triggers.ts";
 import { sourcesIn } from "../support/imports.ts";
-import { ROOT, SEEDED } from "../support/mod.ts";
+import { ROOT, SEEDED, waitFor } from "../support/mod.ts";
 import { createOwnedDatabase } from "./support.ts";
 
 /** The SHA-256 of each migration of the queue. Users' databases have run these: only add lines. */
@@ -62,6 +62,16 @@ Deno.test("replicas may create the queue together, and refuse one of a later rel
   assert.deepEqual(found, { engine: ENGINE_VERSION, granted: false });
   await db.sql`update howdah.queue set version = version + 1`;
   await assert.rejects(db.install(), { code: "QUEUE_TOO_NEW" });
+});
+
+Deno.test("creating the queue does not tell an application's own graphile-worker to shut down", async () => {
+  await using db = await openQueue();
+  const heard = [];
+  await db.sql.listen("worker:migrate", (payload) => heard.push(payload));
+  await db.install();
+  await db.sql`select pg_notify('worker:migrate', 'last')`;
+  await waitFor(() => heard.includes("last"));
+  assert.deepEqual(heard, ["last"]);
 });
 
 Deno.test("the queue needs only its schema, and says so to a role that cannot have it", async () => {
