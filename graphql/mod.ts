@@ -48,6 +48,8 @@ export interface Graphql extends Feature {
   readiness(): Promise<string | undefined>;
   /** How to set up a session and act as a caller. Rejects if the catalog has never been read. */
   sessionRules(): SessionRules | Promise<SessionRules>;
+  /** Changes once a poll or a reload has seen any DDL, in whatever schema. */
+  fingerprint(): string | undefined;
   /** Closes the WebSockets, which would otherwise keep the server from stopping. */
   drain(): void;
 }
@@ -140,6 +142,7 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
       database.rules ?? reflection.check().then(() => database.rules!, (error) => {
         throw explainCatalogError(error, parameters);
       }),
+    fingerprint: () => reflection.fingerprint,
     drain: () => sockets.closeAll(),
     async close() {
       sockets.closeAll();

@@ -54,6 +54,11 @@ export class Reflection implements Disposable {
     if (interval > 0) this.#timer = setInterval(() => this.check().catch(() => {}), interval);
   }
 
+  /** Of the whole catalog, as it was last read. */
+  get fingerprint(): string | undefined {
+    return this.#fingerprint;
+  }
+
   /** What is wrong with each field of a function that is left out. */
   get dropped(): readonly string[] {
     return this.#built?.dropped ?? [];

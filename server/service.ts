@@ -77,6 +77,7 @@ export async function startService(
     size: settings.FUNCTION_POOL_SIZE,
     pooler: settings.DATABASE_POOLER,
     context: () => graphqlStarted.promise.then((graphql) => graphql!.sessionRules()),
+    fingerprint: (): string | undefined => graphql!.fingerprint(),
   });
   pool?.registerMetrics(metrics);
   started.defer(() => pool?.close());

@@ -24,6 +24,7 @@ export class Actors {
   readonly #settings = new Set<string>();
   #current: Caller | undefined = CONNECTION;
   #hasSwitched = false;
+  #cleanUp: Prelude[] = [];
 
   constructor(private readonly context: SessionContext) {}
 
@@ -32,7 +33,17 @@ export class Actors {
     this.#current = undefined;
   }
 
+  /** The next statement sets its actor anew, after `text` has run as the connection's role. */
+  cleanUpWith(text: string): void {
+    this.doubt();
+    this.#cleanUp = [UNSET_ROLE, { text, values: [] }];
+  }
+
   switchTo(actor: Caller): Prelude[] {
+    return [...this.#cleanUp.splice(0), ...this.#become(actor)];
+  }
+
+  #become(actor: Caller): Prelude[] {
     if (actor === this.#current) return [];
     this.#current = actor;
     if (actor === CONNECTION) return [UNSET_ROLE];

@@ -18,6 +18,8 @@ export interface ConnectionsOptions {
   readonly pooler: boolean;
   /** Asked at the beginning of each transaction. */
   context(): SessionContext | Promise<SessionContext>;
+  /** Changes with any DDL, also in schemas that `context` knows nothing of. */
+  fingerprint?(): string | undefined;
   /** How long a queue that does not move is waited in. Tests shorten it. */
   readonly stallMs?: number;
 }
@@ -40,12 +42,19 @@ export interface RowLimit {
   onExceeded(): void;
 }
 
+/** The driver's pool, and the state of the database for which it was opened. */
+interface Driver {
+  readonly sql: Sql;
+  readonly context: SessionContext;
+  readonly fingerprint: string | undefined;
+}
+
 /** The connections behind a `TransactionPool`. There are none until one is asked for. */
 export class Connections {
   readonly slots: Slots;
   /** A longer row closes its connection. */
   readonly rowLimits = new InFlight<RowLimit>();
-  #driver: { readonly sql: Sql; readonly context: SessionContext } | undefined;
+  #driver: Driver | undefined;
   #remembered = 0;
   #isClosed = false;
 
@@ -108,7 +117,9 @@ export class Connections {
     if (this.#isClosed) throw Object.assign(new Error("closed"), { code: "CONNECTION_ENDED" });
     const old = this.#driver;
     // A prepared statement keeps the types of its parameters, whatever has become of the columns.
-    if (context !== old?.context || this.#remembered > MAX_REMEMBERED) {
+    const fingerprint = this.pooler ? undefined : this.options.fingerprint?.();
+    const isCurrent = context === old?.context && fingerprint === old.fingerprint;
+    if (!isCurrent || this.#remembered > MAX_REMEMBERED) {
       // A connection that has just been asked of it is given on a later tick.
       if (old) setTimeout(() => old.sql.end().catch(() => {}), 0);
       const { database, size, pooler } = this.options;
@@ -119,9 +130,8 @@ export class Connections {
         prepare: !pooler,
         refusesMessage: (pid, bytes) => bytes > 0 && this.#exceedsLimit(pid, bytes),
         connection: context.startup,
-        ...database.connect_timeout === undefined && { connect_timeout: 3 },
       });
-      this.#driver = { sql, context };
+      this.#driver = { sql, context, fingerprint };
       this.#remembered = 0;
     }
     return this.#driver!.sql;

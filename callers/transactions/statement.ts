@@ -41,7 +41,9 @@ export function queryOf(sql: ReservedSql, { text, values }: Statement, prepare: 
 export function mayBeStale(error: unknown): boolean {
   if (!(error instanceof PostgresError)) return false;
   if (error.routine === "RevalidateCachedQuery") return true;
-  // An error inside a function says where it was, and one in reading a value names the parameter.
+  // An error inside a function says where it was. One in reading a value names the parameter from
+  // PostgreSQL 14 on, and before that has only its code.
   const { code, where } = error;
-  return where ? /^22/.test(code) && /^[^\n]*\$\d/.test(where) : /^(26|42(?!501))/.test(code);
+  if (where) return /^22/.test(code) && /^[^\n]*\$\d/.test(where);
+  return /^(2200[378]|22P02|26|42(?!501))/.test(code);
 }

@@ -7,16 +7,18 @@ export type StatementKind =
   /** `SET TRANSACTION`, which must come before any query. */
   | "mode"
   | "copy"
+  | "select"
   | "other";
 
 const CONTROL = /^(begin|start|commit|end|abort|rollback|prepare transaction)( |$)/;
 
 export function kindOf(text: string): StatementKind {
-  const start = firstWords(text, 3).join(" ");
+  const words = firstWords(text, 3);
+  const start = words.join(" ");
   if (/^rollback (work |transaction )?to( |$)/.test(start)) return "recovery";
   if (CONTROL.test(start)) return "control";
   if (/^set (local |session )?transaction( |$)/.test(start)) return "mode";
-  return /^copy( |$)/.test(start) ? "copy" : "other";
+  return (["copy", "select"] as const).find((kind) => kind === words[0]) ?? "other";
 }
 
 /** In lower case, up to the first thing that is no word. PostgreSQL drops empty statements. */

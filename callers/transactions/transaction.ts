@@ -105,6 +105,11 @@ export class Transaction implements AsyncDisposable {
     return this.#inTurn(() => this.#raw(actor, statement, onRow));
   }
 
+  /** Runs `text` ahead of this transaction's next statement, if any, and in its round trip. */
+  cleanUpWith(text: string): void {
+    this.#session?.actors.cleanUpWith(text);
+  }
+
   /** Makes it fail as if a statement had. Returns `error`. */
   abort(error: Error): Error {
     this.#failure ??= error;
@@ -120,8 +125,8 @@ export class Transaction implements AsyncDisposable {
   }
 
   /**
-   * Runs the given statements as the connection's role, and commits. If it throws, the transaction was rolled
-   * back, unless the connection was lost during the commit.
+   * Runs the given statements as the connection's role, and commits. If it throws, the transaction
+   * was rolled back, unless the connection was lost during the commit.
    */
   commit(given?: readonly Statement[]): Promise<void> {
     return this.#inTurn(async () => {
@@ -283,7 +288,8 @@ export class Transaction implements AsyncDisposable {
       }
     };
     // A kept plan fails after a migration, and only a first statement can then be sent again.
-    if (!isFirst || !session.keepsPlans) return await send(false);
+    // A write would not even fail: it would cut its values to the types that their columns had.
+    if (!isFirst || kind !== "select" || !session.keepsPlans) return await send(false);
     try {
       return await send(true);
     } catch (error) {

@@ -13,6 +13,21 @@ import type { Parts } from "./parts.ts";
 import { type FieldCall, planSteps, type Step } from "./plan.ts";
 import { Allowance, invalidResult, resultJson } from "./result.ts";
 
+/**
+ * What a function has set must not reach the fields after it, where a policy may read it. The count
+ * of the operation's rows stays, and so does what a pooler has set for its client.
+ */
+const RESET_SETTINGS = `do $$ declare
+    total text := pg_catalog.current_setting('howdah.total', true);
+    charset text := pg_catalog.current_setting('client_encoding');
+    application text := pg_catalog.current_setting('application_name');
+  begin
+    reset all;
+    perform pg_catalog.set_config('howdah.total', total, true),
+      pg_catalog.set_config('client_encoding', charset, false),
+      pg_catalog.set_config('application_name', application, false);
+  end $$`;
+
 export function createFunctionCompiler(parts: Parts): FunctionCompiler {
   const canceller = new Canceller();
   return {
@@ -113,6 +128,7 @@ class Run implements Watched {
       .invoke(id, { data, field, caller, requestId, transaction, signal });
     // The function may have caught the error of a statement.
     transaction.check();
+    transaction.cleanUpWith(RESET_SETTINGS);
     const json = await resultJson(call, returned, this.#allowance, (job) => this.#run(job));
     this.parts.onFieldCall(field, "ok");
     return json;

@@ -1,4 +1,7 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import net from "node:net";
+import { pipeline } from "node:stream";
 import fc from "fast-check";
 import {
   actAs,
@@ -10,7 +13,7 @@ import {
   TransactionPool,
 } from "../../callers/mod.ts";
 import { kindOf } from "../../callers/transactions/statement_kind.ts";
-import { createDatabase, SEEDED } from "../support/mod.ts";
+import { createDatabase, SEEDED, slowTest } from "../support/mod.ts";
 
 let database;
 Deno.test.beforeAll(async () => {
@@ -102,6 +105,21 @@ Deno.test("a wait for a connection fails once the queue stands still, and loses 
     await using later = pool.transaction();
     isServed = await select(later).then(() => true, () => false);
   }
+});
+
+slowTest("a connection may take more than three seconds to open", async () => {
+  const { host, port } = database.parameters;
+  await using proxy = net.createServer((client) =>
+    setTimeout(() => {
+      const server = net.connect({ host, port: Number(port) });
+      pipeline(client, server, client, () => {});
+    }, 3500)
+  );
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  const slow = { ...database.parameters, host: "127.0.0.1", port: String(proxy.address().port) };
+  await using pool = openPool({ database: slow });
+  await using transaction = pool.transaction();
+  assert.equal((await transaction.run(CONNECTION, [{ text: "select 1" }]))[0][0][0], "1");
 });
 
 Deno.test("exactly the statements with which PostgreSQL ends a transaction count as control", async () => {

@@ -7,7 +7,7 @@ import { bearer, clientOf, connectSocket, metric, SECRET } from "./support.ts";
 const SCRIPTED = {
   id: "scripted",
   database: true,
-  graphql: `extend type Query { ask(code: String!): JSON }
+  graphql: `extend type Query { ask(code: String!): JSON, askOrders(code: String!): [orders!] }
     extend type Mutation { act(code: String!): JSON, actInt(code: String!): Int! }`,
   code: `const AsyncFunction = (async () => {}).constructor;
     export const handler = ({ code }, ctx) => AsyncFunction("ctx", code)(ctx);`,
@@ -23,7 +23,8 @@ const shop = sharedShop({
   more: `create procedure jot(body text, inout length int default null) language sql
     as 'insert into note (body) values (body) returning length(body)';
     create table pair (id int primary key, other int references pair deferrable initially deferred);
-    grant all on pair to public;`,
+    grant all on pair to public;
+    create policy staff on orders using (current_setting('app.staff', true) = 'on');`,
   env: { GRAPHQL_LIVE_POLL_MS: "3600000", FUNCTION_POOL_SIZE: "1", GRAPHQL_MAX_TOTAL_ROWS: "5" },
 }, async ({ deploy, roles, buyer }) => {
   const access = { roles: [roles.buyer], runAs: roles.clerk };
@@ -69,6 +70,23 @@ Deno.test("root fields run in order, each as its own role, and see what came bef
   const { errors: [error] } = (await ann.send(after)).body;
   assert.deepEqual([error.extensions.code, error.path], ["FORBIDDEN", ["createOrders"]]);
   assert.equal((await shop.sql`select from orders`).length, 2);
+});
+
+Deno.test("what a function sets reaches neither its rows nor the fields after it", async () => {
+  await shop.sql`insert into orders (item, count, buyer) values ('tea', 1, 'bob')`;
+  const look = `select current_user as role, current_setting('app.staff', true) as staff`;
+  const code = `const [before] = await ctx.sql\`${look}\`;
+    await ctx.sql\`set local app.staff = on\`;
+    const orders = await ctx.sql\`select id from orders\`;
+    return ctx.field === "askOrders" ? orders : before;`;
+  const data = await ann.data(
+    `query ($code: String!) { askOrders(code: $code) { buyer } ask(code: $code) orders { buyer } }`,
+    { code },
+  );
+  assert.deepEqual(data, { askOrders: [], ask: { role: shop.roles.clerk, staff: "" }, orders: [] });
+  const counted = `{ a: stock { item } b: stock { item }
+    ask(code: "await ctx.sql.query('select')") c: stock { item } }`;
+  assert.equal(await ann.code(counted), "RESULT_TOO_LARGE");
 });
 
 Deno.test("however a function fails, the error says what it may, and nothing is written", async () => {
@@ -177,7 +195,7 @@ Deno.test("GET, batches and WebSockets reach a function's field, and a plan does
     },
     body: JSON.stringify({ query: "{ orders { id } }" }),
   });
-  assert.match((await explained.json()).statements[0].plan, /orders .*actual .* rows=1 /);
+  assert.match((await explained.json()).statements[0].plan, /orders .*actual .* rows=1(\.00)? /);
   const plan = await service.json("POST", "/graphql/explain", { query: '{ ask(code: "") }' });
   assert.deepEqual([plan.status, plan.body.errors[0].extensions.code], [400, "BAD_REQUEST"]);
 

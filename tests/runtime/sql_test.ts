@@ -340,6 +340,31 @@ test.once("a migration fails no call whose statement was prepared", async ({ run
   assert.deepEqual(await find(1e12), [{ b: "b" }]);
 });
 
+test.once("values are not cut to a column's former type, in a schema that is not served", async (backend) => {
+  const { sql, roles: { member } } = backend;
+  await sql.unsafe(`create schema hidden; create table hidden.codes (code int);
+    grant usage on schema hidden to ${member}; grant all on hidden.codes to ${member};
+    create function hidden.echo(day date) returns text language sql as 'select day::text'`);
+  const reload = async () =>
+    assert.equal((await backend.json("POST", "/graphql/reload")).status, 200);
+  // Enough to reach each connection.
+  const many = (work) =>
+    Promise.all(Array.from({ length: 8 }, () => backend.run(work).then(bodyOf)));
+  const write = ({ sql }) => sql`insert into hidden.codes values (${"007"})`;
+  const read = ({ sql }) => sql`select hidden.echo(${"2020-01-02 03:04:05"})`;
+  await reload();
+  await many(write);
+  await sql.unsafe("delete from hidden.codes; alter table hidden.codes alter code type text");
+  await many(write);
+  assert.deepEqual([...await sql`select distinct code from hidden.codes`], [{ code: "007" }]);
+  await reload();
+  await many(read);
+  await sql.unsafe(`drop function hidden.echo;
+    create function hidden.echo(at timestamp) returns text language sql as 'select at::text'`);
+  await reload();
+  assert.deepEqual(await many(read), Array(8).fill([{ echo: "2020-01-02 03:04:05" }]));
+});
+
 test("a timeout, a crash and a hang-up cancel the running statement and roll back", async (backend) => {
   const { run, deploy, backends, ann, roles } = backend;
   const sleeping = () =>
@@ -520,6 +545,13 @@ test.once("deploy sends the database's flags, and look-alike fields are only lis
     catchUp: true,
   };
   assert.partialDeepStrictEqual(await get("/scripts/flags"), expected);
+  await Deno.writeTextFile(`${folder.path}/flags.graphql`, "\n");
+  const empty = await runCommand(["deploy", "flags.js", "--graphql", "flags.graphql"], {
+    env,
+    cwd: folder.path,
+  });
+  assert.notEqual(empty.code, 0);
+  assert.match(empty.stderr, /flags.graphql is empty.*--clear graphql/);
   const own = { database: "shop", roles: "admin", on: ["push"], run_as: "x", role: "y", retry: 1 };
   const answer = await deploy("flags", "const handler = () => 1;", own);
   assert.deepEqual([answer.ignored, answer.unchanged], [Object.keys(own), true]);
