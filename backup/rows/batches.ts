@@ -3,7 +3,7 @@ import { readable } from "../recovery/script/statement.ts";
 import { quoteName } from "../server.ts";
 import type { Connection } from "./connection.ts";
 import { type LiveColumn, stored } from "./live/shape.ts";
-import type { TablePair } from "./pair.ts";
+import type { Column, TablePair } from "./pair.ts";
 import { WORK } from "./scratch/database.ts";
 
 // Rows travel between the two databases as JSON arrays of bounded size, which this process passes
@@ -90,9 +90,14 @@ export function slotOf({ number }: LiveColumn): string {
 }
 
 /** The select list that makes a batch of the scratch row `b`. */
-export function outgoing(columns: readonly LiveColumn[]): string {
-  const values = distinct(columns)
-    .map((column) => `${textOf(`b.${quoteName(column.name)}`)} as ${slotOf(column)}`);
+export function outgoing(columns: readonly Column[]): string {
+  const values = distinct(columns).map((column) => {
+    const { name, type, base, dumpedType } = column;
+    // As ALTER TABLE did to the live values: char(n) has lost its padding, and `t` has become `true`.
+    const becameText = type !== dumpedType && /^(text|character varying(\(\d+\))?)$/.test(base);
+    const value = `b.${quoteName(name)}${becameText ? "::pg_catalog.text" : ""}`;
+    return `${textOf(value)} as ${slotOf(column)}`;
+  });
   return ["b.ctid as id", ...values].join(", ");
 }
 
@@ -129,7 +134,7 @@ export function sameKey({ key }: TablePair): string {
 }
 
 /** The columns by which a message names a row. */
-export function namingColumns(pair: TablePair): readonly LiveColumn[] {
+export function namingColumns(pair: TablePair): readonly Column[] {
   return pair.key.length > 0 ? pair.key : pair.written.slice(0, 4);
 }
 
@@ -150,6 +155,6 @@ export function shortened(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;
 }
 
-function distinct(columns: readonly LiveColumn[]): LiveColumn[] {
+function distinct<Each extends LiveColumn>(columns: readonly Each[]): Each[] {
   return [...new Map(columns.map((column) => [column.number, column])).values()];
 }

@@ -88,7 +88,10 @@ async function compareAsMultisets(
 ): Promise<void> {
   const { written } = pair;
   const digest = digestOf(written.map((column) => `v.${slotOf(column)}`));
-  await work.scratch.run(`create unlogged table ${DIGESTS} (id tid, digest text collate "C")`);
+  // A table whose values no longer fit has left it behind.
+  await work.scratch.run(`
+    drop table if exists ${DIGESTS};
+    create unlogged table ${DIGESTS} (id tid, digest text collate "C")`);
   await probe(work, pair, {
     where,
     columns: written,

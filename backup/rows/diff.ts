@@ -128,9 +128,7 @@ async function diffTable(
     ? "true"
     : `t.tableoid in (${parts.map(({ oid }) => oid)})`;
   // Where each row of the backup matches a live row of its own, the rest of those are the added.
-  const keyNames = pair.key.map(({ name }) => name);
-  const counting = !listing &&
-    (pair.definition.key?.every((name) => keyNames.includes(name)) ?? false);
+  const counting = !listing && pair.keyWasUnique;
   await compare(work, pair, {
     where: "true",
     columns: pair.written,

@@ -52,6 +52,12 @@ export class TablePair {
     return this.shared.filter(({ generated }) => !generated);
   }
 
+  /** The backup's own primary key vouches that no two of its rows have the same live key. */
+  get keyWasUnique(): boolean {
+    return this.definition.key?.every((name) => this.key.some((each) => each.name === name)) ??
+      false;
+  }
+
   column(name: string): Column | undefined {
     return this.shared.find((column) => column.name === name);
   }

@@ -15,9 +15,11 @@ export interface Link {
   /** It may be a partition. */
   readonly parent: LiveTable;
   readonly columns: readonly { child: string; parent: string; equals: string }[];
+  /** Such as CASCADE, if an update of the parent changes the rows that refer to it. */
+  readonly onUpdate: string | null;
 }
 
-interface Constraint extends Pick<Link, "name" | "columns"> {
+interface Constraint extends Pick<Link, "name" | "columns" | "onUpdate"> {
   readonly on: number;
   readonly to: number;
 }
@@ -27,6 +29,8 @@ export async function readLinks(live: LiveDatabase, catalog: Catalog): Promise<L
     `(select attname from pg_attribute where (attrelid, attnum) = (${table}, ${number}))`;
   const constraints = await live.inspect<Constraint>(`
     select conname as name, conrelid::int8 as "on", confrelid::int8 as "to",
+      case confupdtype when 'c' then 'CASCADE' when 'n' then 'SET NULL' when 'd' then 'SET DEFAULT'
+        end as "onUpdate",
       (select json_agg(json_build_object(
           'child', ${nameOf("conrelid", "conkey[place]")},
           'parent', ${nameOf("confrelid", "confkey[place]")},
@@ -44,12 +48,13 @@ export async function readLinks(live: LiveDatabase, catalog: Catalog): Promise<L
   for (const alike of byColumns.values()) {
     const byParent = Map.groupBy(alike, ({ to, columns }) => JSON.stringify([to, columns]));
     for (const same of byParent.values()) {
-      const { name, to, columns } = same[0]!;
+      const { name, to, columns, onUpdate } = same[0]!;
       const enforcedOn = same.map(({ on }) => catalog.get(on)!);
       const child = catalog.rootOf(enforcedOn[0]!);
       const followedOn = byParent.size === 1 ? [child] : enforcedOn;
       const parent = catalog.get(to)!;
-      links.push({ number: links.length, name, child, enforcedOn, followedOn, parent, columns });
+      const number = links.length;
+      links.push({ number, name, child, enforcedOn, followedOn, parent, columns, onUpdate });
     }
   }
   return links;

@@ -1,36 +1,25 @@
 import { nameList } from "../../../foundation/name_list.ts";
-import { quoteName } from "../../server.ts";
 import { batchesOf, nameOfRow, namingColumns, outgoing, shortened, slotOf } from "../batches.ts";
-import { liveKey } from "../compare.ts";
-import { ownRows } from "../live/catalog.ts";
-import { equality } from "../live/shape.ts";
 import type { Column, TablePair } from "../pair.ts";
 import { doesNotFit, probe } from "../probe.ts";
 import { type Conflict, describeKey, describeValue, MAX_CONFLICTS, refusal } from "../report.ts";
 import { WORK } from "../scratch/database.ts";
 import type { Workspace } from "../workspace.ts";
-import { isPicked, PICKED, setsColumns, type Step } from "./plan.ts";
+import { isPicked, type Step } from "./plan.ts";
 
 // What can be known to go wrong by reading alone, so that a preview shows it too.
 
-const FOUND = `${WORK}.found`;
+export const FOUND = `${WORK}.found`;
 /** Types that may round or cut what they read, by the type that holds all their values. */
 const EXACT_TYPES = {
   numeric: /^(smallint|integer|bigint|real|double precision|numeric(\(.*\))?)$/,
   timestamptz: /^(date|timestamp(\(\d\))? with(out)? time zone)$/,
   timetz: /^time(\(\d\))? with(out)? time zone$/,
-  interval: /^interval[^[]*$/,
+  interval: /^interval( [a-z ]+)?(\(\d\))?$/,
   text: /^(text|name|"char"|character varying(\(\d+\))?)$/,
 };
 
 type Row = Readonly<Record<string, string | null>>;
-
-interface UniqueIndex {
-  readonly name: string;
-  readonly predicate: string;
-  readonly numbers: readonly number[];
-  readonly parts: readonly { expression: string; equals: string }[];
-}
 
 /** A conflict for each of the first scratch rows `b` that, joined by `from`, meet `where`. */
 export async function conflictsOf(
@@ -66,10 +55,10 @@ export async function checkValues(work: Workspace, step: Step): Promise<void> {
     if (columns.length === 0 || step[action === "insert" ? "inserted" : "updated"] === 0) continue;
     const rounded = columns.flatMap((column) => {
       const [raw, read] = [`raw.${slotOf(column)}`, `v.${slotOf(column)}::pg_catalog.text`];
-      const types = [column.base, column.dumpedType];
-      const [exact] = Object.entries(EXACT_TYPES)
-        .find(([, family]) => types.every((type) => family.test(type))) ?? [];
-      if (!exact) return [];
+      const element = column.base.replace(/\[\]$/, "");
+      const [wide] = Object.entries(EXACT_TYPES).find(([, family]) => family.test(element)) ?? [];
+      if (!wide) return [];
+      const exact = wide + column.base.slice(element.length);
       return `when ${raw} <> ${read} and ${raw}::${exact} <> ${read}::${exact} then ${column.number}`;
     });
     // A value that nothing uses might not be read.
@@ -122,73 +111,7 @@ export function checkColumns({ pair, inserted, reverted }: Step, hasTriggers: bo
   }
 }
 
-/** The rows whose unique values another live row has taken, and does not give up in this recovery. */
-export async function takenValues(work: Workspace, step: Step): Promise<Conflict[]> {
-  const { pair } = step;
-  const conflicts: Conflict[] = [];
-  for (const { name, predicate, numbers, parts } of await uniqueIndexes(work, pair)) {
-    const columns = pair.shared.filter(({ number }) => numbers.includes(number));
-    if (columns.length < new Set(numbers).size) continue;
-    const named = columns.map((column) => `v.${slotOf(column)} as ${quoteName(column.name)}`);
-    const values = parts.map(({ expression }, at) => `${expression} as "howdah ${at}"`);
-    const matches = parts.map(({ expression, equals }, at) =>
-      `${expression} ${equals} n."howdah ${at}"`
-    );
-    await resetFound(work);
-    await probe(work, pair, {
-      where: `${isPicked(pair)} and ${setsColumns(pair, step.compared, columns)}`,
-      columns,
-      into: FOUND,
-      doing: `checking ${name} of`,
-      ask: (rows) => `
-        select n."howdah id" as id, holder.detail
-        from (
-          select "howdah id", ${values}
-          from (select v.id as "howdah id", ${named} from ${rows}) given where ${predicate}
-        ) n, lateral (
-          select ${liveKey(pair)} as detail from ${ownRows(pair.table)} t
-          where ${predicate} and ${matches.join(" and ")} limit 1) holder`,
-    });
-    conflicts.push(
-      ...await conflictsOf(work, pair, {
-        columns,
-        from: `join ${FOUND} d on d.id = b.ctid`,
-        where: `not exists (
-          select from ${pair.state} s join ${PICKED} p on (p.t, p.id) = (${pair.table.oid}, s.id)
-          where s.live_key = d.detail and s.columns && '{${numbers}}')`,
-        detail: "d.detail",
-        reason(values, holder): string {
-          const key = pair.key.map(({ name }, at) => [name, JSON.parse(holder!)[at]]);
-          const row = key.length > 0
-            ? `the row ${describeKey(Object.fromEntries(key))}`
-            : "another row";
-          return `${row} has taken its ${values}, which must be unique (${name})`;
-        },
-      }),
-    );
-  }
-  return conflicts;
-}
-
-function uniqueIndexes({ live }: Workspace, { table, key }: TablePair): Promise<UniqueIndex[]> {
-  return live.inspect(`
-    select relname as name, coalesce(pg_get_expr(indpred, indrelid), 'true') as predicate,
-      array(select number from unnest(indkey[:indnkeyatts - 1]) number where number > 0
-        union select refobjsubid from pg_depend
-        where (classid, objid, refobjid) = ('pg_class'::regclass, indexrelid, indrelid)
-          and refobjsubid > 0) as numbers,
-      (select json_agg(json_build_object(
-          'expression', format('(%s%s)', pg_get_indexdef(indexrelid, place + 1, false),
-            ' collate ' || nullif(indcollation[place], 0)::regcollation),
-          'equals', ${equality("indclass[place]")}) order by place)
-        from generate_series(0, indnkeyatts - 1) place) as parts
-    from pg_index join pg_class c on c.oid = indexrelid
-    where indrelid = ${table.oid} and indisunique and indisvalid
-      and not (indisprimary and ${key.length > 0})
-    order by relname`);
-}
-
-async function resetFound({ scratch }: Workspace): Promise<void> {
+export async function resetFound({ scratch }: Workspace): Promise<void> {
   await scratch.run(
     `drop table if exists ${FOUND}; create unlogged table ${FOUND} (id tid, detail text)`,
   );

@@ -1,5 +1,6 @@
 import type { Configuration } from "../../options/configuration.ts";
 import { compare } from "../compare.ts";
+import type { LiveTable } from "../live/catalog.ts";
 import { readLinks } from "../live/links.ts";
 import { type Column, Pairs, type TablePair } from "../pair.ts";
 import {
@@ -14,14 +15,15 @@ import {
 } from "../report.ts";
 import { withWorkspace, type Workspace } from "../workspace.ts";
 import { apply } from "./apply.ts";
-import { checkColumns, checkValues, takenValues } from "./checks.ts";
+import { checkColumns, checkValues } from "./checks.ts";
 import { createPlan, PICKED, type Step, stepsOf } from "./plan.ts";
 import { Relatives } from "./relatives.ts";
-import { checkRecover, type RecoverRequest, type Targets } from "./request.ts";
+import { checkRecover, noPrimaryKey, type RecoverRequest, type Targets } from "./request.ts";
 import { keepCopies, select, type Selected, type Target } from "./selection.ts";
 import { type Lag, lagsOf } from "./sequences.ts";
 import { summarize } from "./summary.ts";
 import { suspendIdentities, suspendTriggers, type Trigger, triggersOf } from "./triggers.ts";
+import { sharedKeys, takenValues } from "./uniques.ts";
 
 interface Findings {
   readonly applied: boolean;
@@ -60,12 +62,7 @@ async function recover(
 ): Promise<Findings> {
   const { live, catalog } = work;
   const pairs = new Pairs(work);
-  const targets: Target[] = [];
-  for (const table of named.tables) {
-    const lack = table === named.tables[0] ? undefined : pairs.lack(table);
-    if (lack) work.warn(`No row of ${table.label} can come back: ${lack}.`);
-    else targets.push({ table, pair: await pairs.of(table) });
-  }
+  const targets = await targetsOf(work, pairs, named.tables, request);
   const selection = await select(work, pairs, targets, request);
   const selected = new Map(targets.map((target) => [target.pair, selection(target)]));
 
@@ -87,6 +84,7 @@ async function recover(
     triggers.set(step, await triggersOf(work, step));
     checkColumns(step, triggers.get(step)!.length > 0 && !request.noTriggers);
     await checkValues(work, step);
+    conflicts.push(...await sharedKeys(work, step.pair, selected.get(step.pair)?.where));
     conflicts.push(...await takenValues(work, step));
     if (step.pair.key.length === 0) {
       work.warn(
@@ -110,16 +108,51 @@ async function recover(
       conflicts.push(...error.conflicts);
     }
   }
+  const cascades = links.filter(({ onUpdate, parent, columns }) =>
+    onUpdate && steps.some(({ pair, reverted }) =>
+      pair.table === catalog.rootOf(parent) &&
+      reverted.some(({ name }) => columns.some((column) => column.parent === name))
+    )
+  );
   const applied = Boolean(request.apply) && conflicts.length === 0;
   return {
     applied,
-    summary: [...summarize({ steps, triggers, lags, applied, ...counts }, request)],
+    summary: [...summarize({ steps, triggers, cascades, lags, applied, ...counts }, request)],
     tables: steps.map(({ pair, inserted, updated, asParents, asChildren }) => (
       { table: pair.table.label, inserted, updated, asParents, asChildren }
     )),
     conflicts: conflicts.slice(0, MAX_CONFLICTS),
     error: conflicts.length > 0 ? describeConflicts(conflicts) : undefined,
   };
+}
+
+/** The table that is named, and those that inherit from it and can be treated in the same way. */
+async function targetsOf(
+  { warn }: Workspace,
+  pairs: Pairs,
+  tables: readonly LiveTable[],
+  request: RecoverRequest,
+): Promise<Target[]> {
+  const targets: Target[] = [];
+  for (const table of tables) {
+    const named = table === tables[0];
+    const lack = named ? undefined : pairs.lack(table);
+    if (lack) {
+      warn(`No row of ${table.label} can come back: ${lack}.`);
+      continue;
+    }
+    const pair = await pairs.of(table);
+    await pair.create();
+    // Without a key, a changed row would be inserted a second time in place of being reverted.
+    if (!request.overwrite || pair.key.length > 0) targets.push({ table, pair });
+    else if (named) {
+      throw noPrimaryKey(`The backup lacks the primary key of ${table.label}`, request);
+    } else {
+      const option = spell(request, "overwrite");
+      warn(`${table.label} is left out, because it has no primary key for ${option} to match by.`);
+    }
+  }
+  return targets;
 }
 
 /** Compares the selected rows, and picks those that are missing or to be reverted. */

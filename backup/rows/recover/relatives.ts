@@ -45,14 +45,19 @@ export class Relatives {
 
   async addChildren(): Promise<void> {
     const { catalog } = this.work;
-    const seen = new Set<Link>();
+    /** For each link: the parent's rows for which it has been followed. A cycle may widen those. */
+    const seen = new Map<Link, Selected | undefined>();
+    const comparedOf = async ({ parent }: Link): Promise<Selected | undefined> =>
+      this.#compared.get(await this.pairs.of(catalog.rootOf(parent)));
     await this.#withEdges(async () => {
       const parents = await this.#picking("insert");
-      const links = this.links
-        .filter((link) => !seen.has(link) && parents.has(catalog.rootOf(link.parent)));
-      for (const link of links) seen.add(link);
+      const links: Link[] = [];
+      for (const link of this.links.filter(({ parent }) => parents.has(catalog.rootOf(parent)))) {
+        if (seen.get(link) !== await comparedOf(link)) links.push(link);
+      }
       const usable = links.filter(({ child }) => this.#inBackup(child));
       await this.#reach(usable.map(({ child }) => child));
+      for (const link of links) seen.set(link, await comparedOf(link));
       for (const link of usable) {
         const [child, parent] = [await this.pairs.of(link.child), await this.pairs.of(link.parent)];
         await this.#addEdges(link, child, parent, "child", missingIn(child, "c"));
@@ -63,7 +68,6 @@ export class Relatives {
 
   /** Gives the rows that would still refer to nothing. */
   async addParents(): Promise<Conflict[]> {
-    const { scratch } = this.work;
     /** How many rows of its child were picked when a link was last found to need nothing. */
     const cleared = new Map<Link, number>();
     await this.#withEdges(async () => {
@@ -81,7 +85,6 @@ export class Relatives {
       await this.#reach(usable.map(({ link }) => link.parent));
       for (const { link, child } of usable) {
         await this.#findDangling(link, child, missingOrPicked(child, "b"));
-        await scratch.run(`delete from ${EDGES} where link = ${link.number}`);
         const dangles = `exists (select from ${danglingOf(link)} d where d.id = c.ctid)`;
         await this.#addEdges(link, child, await this.pairs.of(link.parent), "parent", dangles);
         this.#followed.set(link, this.#compared.get(child)!);
@@ -187,6 +190,7 @@ export class Relatives {
     if (!link.columns.every((each) => child.column(each.child) && parent.column(each.parent))) {
       return;
     }
+    await scratch.run(`delete from ${EDGES} where link = ${link.number}`);
     const ends = [`${child.table.oid}, c.ctid`, `${parent.table.oid}, p.ctid`];
     const join = (form: (value: string) => string): Promise<unknown> => {
       const matches = link.columns.map((each) =>

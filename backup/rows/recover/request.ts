@@ -58,10 +58,7 @@ export async function checkRecover(
     throw refusal("UNKNOWN_COLUMN", fault);
   });
   if (overwrite && shape.key.length === 0) {
-    const message =
-      `${label} has no primary key, so a changed row cannot be told from a new one: ` +
-      `leave out ${spell(request, "overwrite")}.`;
-    throw refusal("NO_PRIMARY_KEY", message);
+    throw noPrimaryKey(`${label} has no primary key`, request);
   }
   const wanted = shape.key.length > 0 ? shape.key.map(({ name }) => name) : [WHOLE_ROW];
   for (const key of keys ?? []) {
@@ -74,4 +71,10 @@ export async function checkRecover(
     throw refusal("INVALID_KEY", message);
   }
   return { tables: keys ? family.slice(0, 1) : family, columns };
+}
+
+export function noPrimaryKey(cause: string, request: RecoverChoice): Error {
+  const message = `${cause}, so a changed row cannot be told from a new one: ` +
+    `leave out ${spell(request, "overwrite")}.`;
+  return refusal("NO_PRIMARY_KEY", message);
 }

@@ -33,7 +33,6 @@ export async function select(
   { where, keys }: RecoverChoice,
 ): Promise<(target: Target) => Selected> {
   const { scratch } = work;
-  for (const { pair } of targets) await pair.create();
   const alias = quoteName(targets[0]!.table.name);
   const others = where === undefined ? [] : await prepareCondition(work, pairs, targets, where);
   await loadRows(work, [
@@ -85,15 +84,17 @@ async function prepareCondition(
   const others: TablePair[] = [];
   for (const table of names.has("from") || names.has("table") ? catalog.tables : []) {
     if (!names.has(table.name) || pairs.lack(table)) continue;
-    const pair = await pairs.of(table);
-    await pair.create();
-    others.push(pair);
-    const columns = pair.dumped.map(({ name }) => quoteName(name));
-    await prerequisites.attempt(
-      table.schema,
-      `create view ${qualified(table)} as
-      select ${columns} from ${pair.rows} b where ${pair.cameFrom("b", [table])}`,
-    );
+    const columns = (await pairs.of(table)).dumped.map(({ name }) => quoteName(name));
+    const members = table.partitioned ? [table] : catalog.family(table);
+    const selects: string[] = [];
+    for (const member of members.filter((each) => !pairs.lack(each))) {
+      const pair = await pairs.of(member);
+      await pair.create();
+      others.push(pair);
+      selects.push(`select ${columns} from ${pair.rows} b where ${pair.cameFrom("b", [member])}`);
+    }
+    const view = `create view ${qualified(table)} as ${selects.join(" union all ")}`;
+    await prerequisites.attempt(table.schema, view);
   }
   const [{ table, pair }] = targets as [Target];
   const from = `select from ${pair.rows} as ${quoteName(table.name)} where`;

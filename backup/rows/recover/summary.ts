@@ -1,4 +1,5 @@
 import { nameList } from "../../../foundation/name_list.ts";
+import type { Link } from "../live/links.ts";
 import { counted, grouped, spell } from "../report.ts";
 import type { Step } from "./plan.ts";
 import type { RecoverChoice } from "./request.ts";
@@ -8,6 +9,8 @@ import type { Trigger } from "./triggers.ts";
 export interface Outcome {
   readonly steps: readonly Step[];
   readonly triggers: ReadonlyMap<Step, readonly Trigger[]>;
+  /** The foreign keys that pass a reverted value on to other rows. */
+  readonly cascades: readonly Link[];
   readonly lags: readonly Lag[];
   /** Of the backup's rows: how many are selected, and how many of those have changed. */
   readonly selected: number;
@@ -30,6 +33,12 @@ export function* summarize(outcome: Outcome, request: RecoverChoice): Generator<
       const rows = counted(updated, "changed row");
       yield `${verb("revert", "Reverted")} ${columns} in ${rows} of ${label}.`;
     }
+  }
+  for (const { name, child, columns, onUpdate } of outcome.cascades) {
+    yield `${verb("also change", "Also changed")} any rows of ${child.label} that refer to a ` +
+      `reverted ${
+        nameList(columns.map(({ parent }) => parent))
+      }: ${name} is ON UPDATE ${onUpdate}.`;
   }
   if (steps.length === 0) yield* whyNothing(outcome, request);
   if (changed > 0 && !request.overwrite) {

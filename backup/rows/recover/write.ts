@@ -84,7 +84,8 @@ function updateOf(step: Step): Write {
     action: "update",
     count: step.updated,
     rows: `select ${outgoing(columns)}, s.seen from ${pair.rows} b
-      join ${pair.state} s on s.id = b.ctid where ${isPicked(pair, "update")}`,
+      join ${pair.state} s on s.id = b.ctid where ${isPicked(pair, "update")}
+      order by s.position nulls first, b.ctid`,
     statement: (batches) => `
       update ${ownRows(pair.table)} t
       set ${reverted.map((column) => `${quoteName(column.name)} = v.${slotOf(column)}`)}
