@@ -43,7 +43,10 @@ const baseType = (oid: string): string =>
     union all select b.oid, b.typbasetype from pg_type b join chain on b.oid = chain.typbasetype)
   select oid from chain where typbasetype = 0)`;
 
-/** `t` is the column's base type, and `e` that of its elements, or `t` again. */
+/**
+ * `t` is the column's base type, and `e` that of its elements, or `t` again. `regclass` and its kin
+ * count as having no order, since they are shown as names but compared as numbers.
+ */
 const COLUMNS = `
   select coalesce(json_agg(json_build_object(
     'name', a.attname, 'type', format_type(a.atttypid, a.atttypmod),
@@ -58,9 +61,12 @@ const COLUMNS = `
     'ordered', e.typtype in ('e', 'r', 'm') or exists (
       select from pg_opclass o
       where o.opcdefault and o.opcmethod = 403 and pg_opclass_is_visible(o.oid)
-        and (o.opcintype = e.oid or (e.typnamespace = 11 and o.opcintype in (
+        and (o.opcintype = e.oid or (e.typnamespace = 11 and e.typname !~ '^reg' and o.opcintype in (
           select casttarget from pg_cast
           where castsource = e.oid and castmethod = 'b' and castcontext = 'i')))),
+    'baseEnum', case when t.typtype = 'e' and t.oid <> own.oid then format_type(t.oid, null) end,
+    'deterministic', not exists (
+      select from pg_collation where oid = a.attcollation and not collisdeterministic),
     'comment', col_description(c.oid, a.attnum),
     'readable', has_column_privilege(c.oid, a.attnum, 'select'),
     'insertable', has_column_privilege(c.oid, a.attnum, 'insert'),

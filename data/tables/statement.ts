@@ -26,7 +26,8 @@ export function reference({ name }: Column): string {
 
 /** What to sort and compare a column by. */
 export function comparable(column: Column): string {
-  return column.ordered ? reference(column) : `${reference(column)}::text`;
+  const type = column.ordered ? column.baseEnum : "text";
+  return type === null ? reference(column) : `${reference(column)}::${type}`;
 }
 
 export function columnNamed(table: Table, name: string): Column {
@@ -56,7 +57,8 @@ export function conditions(
     }
     if (operator === "contains" || operator === "starts") {
       const pattern = `${operator === "contains" ? "%" : ""}${value.replace(/[\\%_]/g, "\\$&")}%`;
-      return `${reference(column)}::text ilike ${parameters.add(pattern)}`;
+      const collation = column.deterministic ? "" : ' collate "default"';
+      return `${reference(column)}::text${collation} ilike ${parameters.add(pattern)}`;
     }
     return `${comparable(column)} ${COMPARISONS[operator]} ${parameters.add(value)}`;
   });

@@ -28,6 +28,10 @@ export interface Column {
   readonly choices: readonly string[] | null;
   /** Whether its type has an order. Other columns are sorted and compared as text. */
   readonly ordered: boolean;
+  /** For a domain over an enum, that enum as SQL. The domain itself has no operators. */
+  readonly baseEnum: string | null;
+  /** False if its collation can take different texts for equal, which ILIKE refuses. */
+  readonly deterministic: boolean;
   readonly comment: string | null;
   readonly readable: boolean;
   readonly insertable: boolean;

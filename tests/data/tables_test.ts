@@ -243,6 +243,38 @@ Deno.test("filters compare by type, and take % and _ as they are", async () => {
   }
 });
 
+Deno.test("a key of any type finds its own row for a page, a filter, an edit and a delete", async () => {
+  await t.sql.unsafe(`create domain temper as mood;
+    create collation caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false)`);
+  const keys = {
+    "temper": ["sad", "ok"],
+    "regclass": ["authors", "books"],
+    "text collate caseless": ["a", "B"],
+    "float4": ["1", "1.0000001"],
+    "pair": ['(1,"")', "(1,)"],
+    "bytea": ["\\x", "\\x00"],
+    "cidr": ["10.0.0.0/8", "10.0.0.0/16"],
+  };
+  for (const [type, [first, second]] of Object.entries(keys)) {
+    await t.sql.unsafe(`create table keyed (k ${type} primary key, note text);
+      insert into keyed values ('${second}'), ('${first}')`);
+    const cells = async (more) => cellsOf(await t.service.rows("keyed", more));
+    const { rows: [{ id }], next } = await t.service.rows("keyed", { limit: 1 });
+    assert.deepEqual(await cells({ cursor: next }), [[second, null]], type);
+    for (const operator of ["eq", "contains"]) {
+      assert.deepEqual(await cells(where("k", operator, second)), [[second, null]], type);
+    }
+    const { body } = await t.service.on("keyed", "update", {
+      row: id,
+      values: values({ note: "x" }),
+    });
+    assert.deepEqual(await cells(), [[first, "x"], [second, null]], type);
+    await t.service.on("keyed", "delete", { rows: [body.row.id] });
+    assert.deepEqual(await cells(), [[second, null]], type);
+    await t.sql`drop table keyed`;
+  }
+});
+
 Deno.test("the second of two editors is told, also when the first has yet to commit", async () => {
   const { id: row } = await firstRow("authors");
   await using first = await t.sql.reserve();
