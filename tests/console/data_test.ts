@@ -304,7 +304,7 @@ Deno.test("SQL shows each statement's rows, an error at its place, and a plan", 
 });
 
 Deno.test("SQL writes nothing until it is switched, and asks before it deletes", async () => {
-  await run("delete from books where id = 3");
+  await run("-- as agreed on\ndelete from books where id = 3");
   await page.sees("DELETE is not allowed in a read-only run.");
   await page.press("Allow writes");
   await page.press("Run");

@@ -21,8 +21,11 @@ import { type Job, useRunner } from "./runner.ts";
 
 const LIMITS = ["100", "1000", "10000"] as const;
 const HISTORY_LENGTH = 30;
-/** Errs on the side of asking, as for one of these words in a string. */
-const DELETES = /\b(?<!\b(?:on|or|for|after|before)\s+)(delete|drop|truncate)\b/i;
+/**
+ * Errs on the side of asking, as for one of these words in a string. Only a word on the same line
+ * makes one harmless, as in ON DELETE: the line before may end in a comment.
+ */
+const DELETES = /\b(?<!\b(?:on|or|for|after|before)[ \t]+)(delete|drop|truncate)\b/i;
 
 export default function SqlPage(): VNode {
   const requests = useRequests();
