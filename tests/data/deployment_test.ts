@@ -110,13 +110,27 @@ Deno.test("as a role that is no superuser, behind PgBouncer with one connection"
 
 Deno.test("on a development service, which has no secret", async (t) => {
   await using database = await createDatabase(
-    "create schema app; create table app.notes as select 1 as id",
+    `create schema app; create table app.notes as select 1 as id;
+    create view app.session as select pg_backend_pid()`,
   );
   const url = formatConnectionUrl(database.parameters);
   await using service = await startDataService(url, {
     RUNTIME_SECRET: undefined,
     CORS_ORIGINS: "*",
   });
+
+  await t.step(
+    "Data opens its connection when it is first used, and then keeps to it",
+    async () => {
+      const session = async () =>
+        Number(cellsOf(await service.ok("/data/rows", { ...NOTES, table: "session" }))[0][0]);
+      await service.ok("/console/status");
+      const earlier = await database.sql`select pid from pg_stat_activity`;
+      const first = await session();
+      assert.ok(!earlier.some(({ pid }) => pid === first));
+      assert.equal(await session(), first);
+    },
+  );
 
   await t.step("every route refuses another site's page", async () => {
     const pages = [{ origin: "https://other.example" }, { origin: "null" }, {

@@ -36,20 +36,29 @@ async function send(service, method, path, headers = {}) {
 
 const statusOf = async (...args) => (await send(...args)).status;
 
-Deno.test("with a secret, every documented route but the open ones refuses a stranger", async () => {
-  const { paths } = (await guarded.json("GET", "/openapi.json")).body;
+/** The documented paths, but for the console's files, that answer such a request with no 403. */
+async function pathsOpenTo(service, headers, refusal) {
+  const { paths } = (await service.json("GET", "/openapi.json")).body;
+  for (const part of ["/jobs", "/diff", "/recover", "/data/", "/sql", "/overview", "/doctor"]) {
+    assert.ok(Object.keys(paths).some((path) => path.includes(part)), `${part} is documented`);
+  }
   const open = [];
   for (const [path, methods] of Object.entries(paths)) {
     for (const method of Object.keys(methods)) {
-      const { status, body } = await send(guarded, method, path.replace(/\{\w+\}/g, "closed"));
+      const address = path.replace(/\{\w+\}/g, "closed");
+      const { status, body } = await send(service, method, address, headers);
       if (status !== 403) open.push(path);
-      else assert.equal(JSON.parse(body).error, "forbidden");
+      else assert.match(JSON.parse(body).error, refusal);
     }
   }
-  assert.deepEqual(open.filter((path) => !/^\/($|console\/|graphql$)/.test(path)), [
-    "/health",
-    "/ready",
-  ]);
+  return open.filter((path) => !/^\/($|console\/)/.test(path));
+}
+
+Deno.test("with a secret, every documented route but the open ones refuses a stranger", async () => {
+  for (const headers of [{}, { origin: APP, "x-runtime-secret": "wrong" }]) {
+    const open = await pathsOpenTo(guarded, headers, /^forbidden$/);
+    assert.deepEqual(open.filter((path) => path !== "/graphql"), ["/health", "/ready"]);
+  }
   assert.equal(await statusOf(guarded, "GET", "/invoke/open"), 200);
   assert.equal(await statusOf(guarded, "GET", "/no-such-route"), 403);
 });
@@ -97,6 +106,15 @@ Deno.test("with no secret, another site's page can neither deploy nor invoke", a
   assert.equal(await statusOf(local, "GET", "/invoke/open", image), 403);
   assert.equal(await statusOf(local, "GET", "/health", image), 200);
   assert.equal(await statusOf(local, "GET", "/scripts", { origin: local.url }), 200);
+});
+
+Deno.test("with no secret, every documented route but the probes refuses another site's page", async () => {
+  const openTo = (headers) => pathsOpenTo(local, headers, /pages of other origins/);
+  assert.deepEqual(await openTo({ origin: "https://other.example" }), []);
+  assert.deepEqual(await openTo({ "sec-fetch-site": "cross-site" }), ["/health", "/ready"]);
+  // Without a database, /graphql is not documented.
+  const listed = await openTo({ origin: APP });
+  assert.deepEqual(new Set(listed), new Set(["/invoke/{id}"]));
 });
 
 Deno.test("with no secret, a listed origin may invoke but not administer", async () => {
