@@ -67,6 +67,20 @@ Deno.test("the Overview counts the application's calls, and shows backups and fi
   await page.sees("Requests per 15 min");
 });
 
+Deno.test("the Overview plots the jobs that are due and wait", async () => {
+  await using database = await createDatabase("");
+  await using service = await startService({ DATABASE_URL: database.url });
+  const code = "export const handler = () => new Promise((done) => setTimeout(done, 600_000));";
+  await deploy(service, "stuck", code, { concurrency: 1, timeoutMs: 300_000 });
+  for (let n = 0; n < 4; n++) await service.json("POST", "/jobs", { function: "stuck" });
+  const counts = async () => (await service.json("GET", "/jobs/summary")).body.functions[0];
+  await waitFor(async () => (await counts()).backlog === 3);
+  await using page = await openConsole(browser, service, "");
+  await page.sees(/^3$/, page.card("Job backlog"));
+  await page.card("Job backlog").locator("canvas").waitFor();
+  await page.getByText("No job was seen waiting").waitFor({ state: "hidden" });
+});
+
 Deno.test("a job's data and error are shown as they are, and it is retried or deleted", async () => {
   await enqueueForLater("work");
   const data = `{"fail": ${JSON.stringify(HOSTILE)}, "n": 9007199254740993}`;

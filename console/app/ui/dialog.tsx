@@ -10,6 +10,8 @@ interface DialogProps {
   onClose(): void;
   /** The dialog stays open until `run` has succeeded, and shows why it did not. */
   readonly action?: { readonly label: string; readonly danger?: boolean; run(): unknown };
+  /** For the button that closes it, where "Cancel" would be mistaken for an action. */
+  readonly closeLabel?: string;
   /** `side` is a panel at the right edge, for long forms. */
   readonly shape?: "wide" | "side";
   /** More buttons, at the left of the last row. */
@@ -18,7 +20,8 @@ interface DialogProps {
 }
 
 /** A modal dialog, open for as long as it is rendered. Do not put it inside a `Form`. */
-export function Dialog({ title, onClose, action, shape, tools, children }: DialogProps): VNode {
+export function Dialog(props: DialogProps): VNode {
+  const { title, onClose, action, closeLabel, shape, tools, children } = props;
   const element = useRef<HTMLDialogElement>(null);
   const notice = useNotice();
   useLayoutEffect(() => {
@@ -49,7 +52,7 @@ export function Dialog({ title, onClose, action, shape, tools, children }: Dialo
         <Notice of={notice} />
         <div class="actions">
           {tools && <div class="tools">{tools}</div>}
-          <Button onClick={onClose}>{action ? "Cancel" : "Close"}</Button>
+          <Button onClick={onClose}>{closeLabel ?? (action ? "Cancel" : "Close")}</Button>
           {action && (
             <Button submit variant={action.danger ? "danger" : "primary"}>{action.label}</Button>
           )}

@@ -31,6 +31,7 @@ export function JobDialog({ job: listed, retry, onClose }: Props): VNode {
     <Dialog
       title={`Job ${job.id}`}
       shape="side"
+      closeLabel="Close"
       action={label ? { label, run: retry } : undefined}
       onClose={onClose}
     >

@@ -79,7 +79,7 @@ function Plots({ points, total, since, stepMs }: Report): VNode {
         note={<a href="#/jobs">See the queue</a>}
       >
         <Plot
-          blank="No job had to wait"
+          blank="No job was seen waiting"
           label="Jobs that are due and wait, over time"
           times={times}
           series={[line("Due and waiting", "--busy", "backlog")]}

@@ -43,7 +43,7 @@ export function ValueInput({ column, edit, editable, enterSaves, children }: Pro
     <div class={edit.changes.has(name) ? "data-field changed" : "data-field"}>
       <div class="data-label">
         <label for={id} class="id">{name}</label>
-        <small>{shortType(column.type)}</small>
+        <small>{shortType(column.type)}{column.generated && " · generated"}</small>
         {editable && nullable && (
           <Button
             small
