@@ -1,5 +1,5 @@
 import { HowdahError } from "../../foundation/error.ts";
-import { namesIn, readProjectFile, writeIfMissing } from "../files.ts";
+import { lineAt, namesIn, readProjectFile, writeIfMissing } from "../files.ts";
 import { LAYOUT } from "../layout.ts";
 import { parseScript, type Script } from "./script.ts";
 
@@ -11,17 +11,20 @@ export interface Migration extends Script {
 
 /** Up to 18 digits, which leaves room for a timestamp. */
 const NUMBERED = /^(\d{1,18})(?:\D.*)?\.sql$/is;
+/** Where dbmate, goose, sql-migrate and tern begin the part that undoes a migration. */
+const DOWN_PART =
+  /^[ \t]*--+[ \t]*(?:migrate:down|\+(?:goose|migrate) down|create above \/ drop below)\b/im;
+const DOWN_FILE = /\.(down|undo)\.sql$/i;
 
 /** The files of migrations/, in the order of their numbers. */
 export async function readMigrations(root: string): Promise<Migration[]> {
   const migrations: Migration[] = [];
   for (const { name, number } of listFiles(root)) {
     const path = `${LAYOUT.migrations}/${name}`;
-    migrations.push({
-      name,
-      number,
-      ...await parseScript(path, await readProjectFile(root, path)),
-    });
+    const text = await readProjectFile(root, path);
+    const down = DOWN_PART.exec(text);
+    if (down !== null) throw undoesMigration(`${path}:${lineAt(text, down.index)}`);
+    migrations.push({ name, number, ...await parseScript(path, text) });
   }
   return migrations;
 }
@@ -47,6 +50,7 @@ function listFiles(root: string): { name: string; number: bigint; digits: number
   // Windows hides the ending that Notepad adds.
   const files = namesIn(root, LAYOUT.migrations).filter((name) => /\.sql(\.txt)?$/i.test(name))
     .map((name) => {
+      if (DOWN_FILE.test(name)) throw undoesMigration(`${LAYOUT.migrations}/${name}`);
       const digits = NUMBERED.exec(name)?.[1];
       if (digits !== undefined) return { name, number: BigInt(digits), digits: digits.length };
       throw invalidFolder(
@@ -62,6 +66,14 @@ function listFiles(root: string): { name: string; number: bigint; digits: number
       files[twin + 1]!.name
     } have the same number: ` +
       "give the next free one to the file that has not been applied.",
+  );
+}
+
+/** Applied like the rest, it would drop what the migration has made, or found in place. */
+function undoesMigration(place: string): HowdahError {
+  return invalidFolder(
+    `${place}: this is another tool's down migration, which would be applied too: remove it, ` +
+      `or keep that tool's files outside ${LAYOUT.migrations}/.`,
   );
 }
 

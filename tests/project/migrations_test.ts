@@ -304,3 +304,20 @@ Deno.test("behind a pooler, a SET that could not last is refused before the file
   });
   assert.deepEqual(await tables(), []);
 });
+
+Deno.test("another tool's down migration is refused, as a part and as a file", async () => {
+  const up = "create table if not exists users ();\n";
+  const marks = ["-- migrate:down", "-- +goose Down", "-- +migrate Down notransaction"];
+  for (const mark of [...marks, "---- create above / drop below ----"]) {
+    await using folder = await createFolder({
+      "migrations/1_a.sql": `${up}${mark}\ndrop table users`,
+    });
+    await assert.rejects(readMigrations(folder.path), { message: /1_a.sql:2: .* down migration/ });
+  }
+  await using folder = await createFolder({ "migrations/1_cool_down.up.sql": `-- Down\n${up}` });
+  assert.equal((await readMigrations(folder.path)).length, 1);
+  await folder.write({ "migrations/1_cool_down.down.sql": "drop table users" });
+  await assert.rejects(readMigrations(folder.path), {
+    message: /down.down.sql: .* down migration/,
+  });
+});
