@@ -70,6 +70,12 @@ for (const major of [undefined, 13, 16, 18]) {
       dbname: "first",
     });
     await asFirst.begin((tx) => tx.unsafe("set local role member; select auth.uid() from notes"));
+    const addRole = `call auth.create_role('Head "clerk"')`;
+    await asFirst.unsafe(`${addRole}; ${addRole}`);
+    await asFirst.begin((tx) => tx.unsafe('set local role "Head ""clerk"""; select auth.uid()'));
+    await assert.rejects(asFirst.begin((tx) => tx.unsafe(`set local role member; ${addRole}`)), {
+      message: /permission denied for procedure/,
+    });
   });
 }
 

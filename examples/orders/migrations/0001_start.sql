@@ -1,37 +1,42 @@
--- Requests run as one of two roles: `visitor` without a token, and `member` with one.
--- Roles belong to the whole server, so they may exist already.
-do $$
+create schema auth;
+
+-- Makes a role that requests or functions can run as. Roles belong to the whole server, so it may
+-- exist already.
+create procedure auth.create_role(name text) language plpgsql as $$
 declare
-  name text;
   -- From PostgreSQL 16 on, membership alone does not allow SET ROLE.
   needed text := case
     when current_setting('server_version_num')::int >= 160000 then 'set' else 'member' end;
 begin
-  foreach name in array array['visitor', 'member'] loop
-    begin
-      if to_regrole(name) is null then
-        execute format('create role %I nologin', name);
-      end if;
-    exception
-      when duplicate_object or unique_violation then null;
-      when insufficient_privilege then
-        raise '% may not create the role %', current_user, name using hint = format(
-          'Have an administrator run: create role %1$I nologin; grant %1$I to %2$I',
-          name, current_user);
-    end;
-    begin
-      if not pg_has_role(name, needed) then
-        execute format('grant %I to %I', name, current_user);
-      end if;
-    exception when insufficient_privilege then
-      raise '% may not switch to the role %', current_user, name using hint = format(
-        'Have an administrator run: grant %I to %I', name, current_user);
-    end;
-  end loop;
+  begin
+    if to_regrole(quote_ident(name)) is null then
+      execute format('create role %I nologin', name);
+    end if;
+  exception
+    when duplicate_object or unique_violation then null;
+    when insufficient_privilege then
+      raise '% may not create the role %', current_user, name using hint = format(
+        'Have an administrator run: create role %1$I nologin; grant %1$I to %2$I',
+        name, current_user);
+  end;
+  begin
+    if not pg_has_role(name, needed) then
+      execute format('grant %I to %I', name, current_user);
+    end if;
+  exception when insufficient_privilege then
+    raise '% may not switch to the role %', current_user, name using hint = format(
+      'Have an administrator run: grant %I to %I', name, current_user);
+  end;
+  execute format('grant usage on schema auth to %I', name);
+  if not has_schema_privilege(name, 'public', 'usage') then
+    execute format('grant usage on schema public to %I', name);
+  end if;
 end $$;
+revoke execute on procedure auth.create_role from public;
 
-create schema auth;
-grant usage on schema auth, public to visitor, member;
+-- Requests run as one of two roles: `visitor` without a token, and `member` with one.
+call auth.create_role('visitor');
+call auth.create_role('member');
 
 -- The claims of the caller's token.
 create function auth.jwt() returns jsonb language sql stable as $$

@@ -29,13 +29,7 @@ grant select on orders to member;
 alter table orders enable row level security;
 create policy own_orders on orders for select to member using (customer = auth.uid());
 
--- Functions do the writing, as the role clerk. Another database on the server may have made it.
-do $$ begin
-  if to_regrole('clerk') is null then
-    create role clerk;
-    grant clerk to current_user;
-  end if;
-end $$;
-grant usage on schema auth to clerk;
+-- Functions do the writing, as the role clerk.
+call auth.create_role('clerk');
 grant select, insert, update on products, orders to clerk;
 create policy all_orders on orders to clerk using (true);
