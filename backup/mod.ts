@@ -14,7 +14,12 @@ export {
   NO_CONFIG,
   readConfig,
 } from "./options/config_file.ts";
-export { type Configuration, configure, invalidOption } from "./options/configuration.ts";
+export {
+  choosesServer,
+  type Configuration,
+  configure,
+  invalidOption,
+} from "./options/configuration.ts";
 export * from "./options/keys.ts";
 export { convertLegacyConfig } from "./options/legacy.ts";
 export { suggest } from "../foundation/suggest.ts";

@@ -2,6 +2,7 @@ import manifest from "../deno.json" with { type: "json" };
 import {
   BACKUP_SETTINGS,
   causeOf,
+  choosesServer,
   type ConfigFile,
   type Configuration,
   configure,
@@ -17,6 +18,7 @@ import {
 } from "../backup/mod.ts";
 import { HowdahError } from "../foundation/error.ts";
 import { readSettings } from "../foundation/setting.ts";
+import { isProject } from "../project/mod.ts";
 import { type CommandLine, describeFlags, type Flag, parseCommandLine } from "./backup_flags.ts";
 import { openTerminal, printJson, type Terminal } from "./backup_terminal.ts";
 import { printHelp } from "./output.ts";
@@ -65,6 +67,7 @@ export async function runBackupCommand(args: string[], command: BackupCommand): 
   let terminal = openTerminal("info");
   let json = args.includes("--json");
   try {
+    await using held = new AsyncDisposableStack();
     const line = parseCommandLine(args, flags);
     const { others } = line;
     if (others.has("--help") || others.has("--version")) {
@@ -83,7 +86,11 @@ export async function runBackupCommand(args: string[], command: BackupCommand): 
         json = line.options.json ?? file.global.json ?? false;
         const environment = Deno.env.toObject();
         const { restoring } = command;
-        return configure({ file, flags: { ...line.options, ...more }, environment, restoring });
+        const sources = { file, flags: { ...line.options, ...more }, environment, restoring };
+        if (!meansDevelopment(file, line)) return configure(sources);
+        const { projectSources } = await import("./project_backups.ts");
+        const needsServer = flags.some(({ key }) => key === "host");
+        return configure({ ...sources, ...await projectSources(needsServer, held, terminal.log) });
       },
     });
   } catch (error) {
@@ -122,6 +129,14 @@ async function configFile({ others }: CommandLine, { log }: Terminal): Promise<C
     ? file.global.backup_directory
     : undefined;
   return { ...file, global: { ...file.global, backup_directory: own ?? BACKUP_DIRECTORY } };
+}
+
+/**
+ * Whether this runs in a project with no word of any other place. A file or BACKUP_DIRECTORY may
+ * lead to production's backups, among which those of a development database do not belong.
+ */
+function meansDevelopment(file: ConfigFile, { options }: CommandLine): boolean {
+  return isProject(".") && file === NO_CONFIG && !choosesServer(options, Deno.env.toObject());
 }
 
 function serviceSettings(): { BACKUP_CONFIG?: string; BACKUP_DIRECTORY?: string } {

@@ -45,7 +45,7 @@ async function serveDemo(flags: Flags, signal: AbortSignal): Promise<number> {
   const { postgres: binaries, reset, empty } = flags;
   const environment = Deno.env.toObject();
   environment.LOG_FORMAT ||= "text";
-  if (!environment.BACKUP_CONFIG) environment.BACKUP_DIRECTORY ||= resolve(LAYOUT.home, "backups");
+  if (!environment.BACKUP_CONFIG) environment.BACKUP_DIRECTORY ||= resolve(LAYOUT.backups);
   const settings = readServerSettings(environment);
   if (reset && settings.database !== undefined) throw cannotReset();
   if (settings.stateDatabase === undefined && settings.BACKUP_DATABASE_URL === undefined) {

@@ -85,7 +85,7 @@ export class ProjectService implements DevService {
       delete settings.HOST;
     }
     settings.HOST ||= "127.0.0.1";
-    if (!settings.BACKUP_CONFIG) settings.BACKUP_DIRECTORY ||= resolve(LAYOUT.home, "backups");
+    if (!settings.BACKUP_CONFIG) settings.BACKUP_DIRECTORY ||= resolve(LAYOUT.backups);
     return { ...settings, DATABASE_URL: formatConnectionUrl(this.database), DATABASE_URL_FILE: "" };
   }
 

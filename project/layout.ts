@@ -14,6 +14,7 @@ export const LAYOUT = {
   types: "functions/_generated.ts",
   /** What `dev` keeps, and git ignores. */
   home: ".howdah",
+  backups: ".howdah/backups",
   manifestSchema: ".howdah/howdah.schema.json",
 } as const;
 

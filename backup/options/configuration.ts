@@ -98,6 +98,12 @@ function refuseContestedServer({ file, flags, environment }: ConfigurationSource
   );
 }
 
+/** Whether a flag or the environment says which server is meant. */
+export function choosesServer(flags: Partial<Options>, environment: Environment): boolean {
+  return namesServer(parametersOf(flags), environment) ||
+    Boolean(environment.DATABASE_URL || environment.DATABASE_URL_FILE);
+}
+
 function namesServer(given: ConnectionParameters, environment: Environment): boolean {
   return ["host", "hostaddr", "port", "service"]
     .some((keyword) => given[keyword] || environment[`PG${keyword.toUpperCase()}`]);

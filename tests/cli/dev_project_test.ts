@@ -4,6 +4,7 @@ import { readEnvFile } from "../../project/mod.ts";
 import { succeed } from "../packaging/installation.ts";
 import { createFolder } from "../project/folder.ts";
 import {
+  createDatabase,
   ROOT,
   slowTest,
   spawnProgram,
@@ -71,6 +72,17 @@ Deno.test("dev serves a new project, and follows and survives each kind of save"
     assert.match((await folder.run(["migrate", "status"])).stdout, /0001_start.sql +applied/);
     const { stdout } = await folder.run(["invoke", "hello"], { PORT: new URL(dev.url).port });
     assert.deepEqual(JSON.parse(stdout), { hello: "administrator", notes: 2 });
+  });
+
+  await t.step("so do the backup commands, unless they are told of another server", async () => {
+    const backup = await folder.run(["backup", "app"]);
+    assert.match(backup.stderr, /development database[^]*Wrote .*\/\.howdah\/backups\/app_/);
+    await using other = await createDatabase();
+    const named = await folder.run(["backup", "-b", "other", other.name], {
+      DATABASE_URL: other.url,
+    });
+    assert.equal(named.code, 0, named.stderr);
+    assert.doesNotMatch(named.stderr, /development/);
   });
 
   await t.step("a new function, its shared code, its log and a syntax error", async () => {
@@ -143,6 +155,12 @@ Deno.test("dev serves a new project, and follows and survives each kind of save"
     const processes = await withDescendants(dev.pid, server);
     await pressCtrlC(dev);
     await waitFor(async () => (await stillRunning(processes)).length === 0);
+  });
+
+  await t.step("a backup command starts the database for as long as it needs it", async () => {
+    const { stdout, stderr } = await folder.run(["diff", "--to", "app"]);
+    assert.match(stdout, /^app, compared with the backup[^]*No differences in/, stderr);
+    assert.ok(!existsSync(`${folder.path}/.howdah/project-postgres/data/postmaster.pid`));
   });
 
   await t.step("--reset starts afresh, and a checkout without .env gets one", async () => {
