@@ -165,7 +165,7 @@ slowTest(
   },
 );
 
-Deno.test("a type that functions share may move from one to another", async () => {
+slowTest("a type that functions share may move from one to another", async () => {
   await clear();
   const sharing = (declarer) => ({
     "howdah.json": {
