@@ -132,8 +132,8 @@ async function configFile({ others }: CommandLine, { log }: Terminal): Promise<C
 }
 
 /**
- * Whether this runs in a project with no word of any other place. A file or BACKUP_DIRECTORY may
- * lead to production's backups, among which those of a development database do not belong.
+ * Whether this runs in a project with no word of any other place. A file, in which `configFile`
+ * includes BACKUP_DIRECTORY, may lead to production's backups, where these do not belong.
  */
 function meansDevelopment(file: ConfigFile, { options }: CommandLine): boolean {
   return isProject(".") && file === NO_CONFIG && !choosesServer(options, Deno.env.toObject());
