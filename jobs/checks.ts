@@ -13,11 +13,11 @@ const OLD_BACKLOG_SECONDS = 600;
 export async function checkJobs(served: Sql, state: Sql): Promise<Verdict[]> {
   const subscribers = await storedSubscribers(state);
   return await served.begin("read only", async (sql) => {
-    const hasQueue = await hasTable(sql, "queue");
+    const hasQueue = await hasTable(sql, "queue_version");
     if (!hasQueue && subscribers.length === 0) return [];
     const [found] = await sql`
       select quote_ident(current_user) as role, pg_is_in_recovery() as standby,
-        (select tableowner from pg_tables where (schemaname, tablename) = ('howdah', 'queue')
+        (select tableowner from pg_tables where (schemaname, tablename) = ('howdah', 'queue_version')
           and not pg_has_role(tableowner, 'usage')) as stranger`;
     if (found!.standby) return [ok("This is a standby: the primary's replicas deliver the jobs.")];
     if (found!.stranger !== null) {

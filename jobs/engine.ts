@@ -11,6 +11,11 @@ const SCHEMA = "howdah";
 const PREFETCH = 100;
 const PREFETCH_MS = 1000;
 const COMPLETE_BATCH_MS = 50;
+/**
+ * A role named `howdah` has that schema first on its search path, where these would hide the user's
+ * tables. So they have graphile-worker's names only while it migrates.
+ */
+const RENAMED = { jobs: "_private_jobs_view", migrations: "_private_migrations" };
 /** The relay says when a job is due, so the engine's own poll is a last resort. */
 const POLL_MS = 60_000;
 
@@ -59,6 +64,9 @@ export async function loadEngine(
 /** Runs graphile-worker's migrations as a part of the caller's transaction. */
 export async function migrateEngine(sql: TransactionSql, log: Logger): Promise<void> {
   const engine = await import("graphile-worker");
+  for (const [own, kept] of Object.entries(RENAMED)) {
+    await sql.unsafe(`alter table if exists howdah.${kept} rename to ${own}`);
+  }
   // Without its ledger it would create the schema, which needs a right on the whole database.
   await sql`
     create table if not exists howdah.migrations (
@@ -70,6 +78,9 @@ export async function migrateEngine(sql: TransactionSql, log: Logger): Promise<v
     NOT_RUN.test(text) ? [] : await sql.unsafe(text, values as never[])
   );
   await engine.runMigrations({ schema: SCHEMA, logger: loggerFor(engine, log), pgPool });
+  for (const [own, kept] of Object.entries(RENAMED)) {
+    await sql.unsafe(`alter table howdah.${own} rename to ${kept}`);
+  }
   // Its tables have row security and no policy, which fails a dump by any role but their owner.
   for (const table of ["jobs", "job_queues", "tasks", "known_crontabs"]) {
     await sql.unsafe(`alter table howdah._private_${table} disable row level security`);

@@ -110,7 +110,7 @@ export class QueueOnDemand {
     if (await state.mode() === "memory") return false;
     const found = await state.sql`
       select where exists (select from howdah.feature_use where name = 'jobs')
-        or exists (select from howdah.outbox)`;
+        or exists (select from howdah.queue_outbox)`;
     return found.length > 0;
   }
 

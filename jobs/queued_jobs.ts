@@ -38,7 +38,7 @@ export class QueuedJobs implements JobSource {
 
   async list(filter: JobFilter, before: number, limit: number): Promise<JobDetails[]> {
     const rows = await this.database.query<Row>(
-      `select ${COLUMNS} from howdah.job where id = any ((select ${FIND})::bigint[]) order by id desc`,
+      `select ${COLUMNS} from howdah.queue_job where id = any ((select ${FIND})::bigint[]) order by id desc`,
       [filter.function ?? null, storedAs(filter.status), before, limit],
     );
     return rows.map(detailsOf);
@@ -47,7 +47,7 @@ export class QueuedJobs implements JobSource {
   async get(id: number): Promise<JobDetails | undefined> {
     const [row] = await this.database.query<Row>(
       `select ${COLUMNS}, case when octet_length(payload) <= $2 then payload end as payload
-      from howdah.job where id = $1`,
+      from howdah.queue_job where id = $1`,
       [id, MAX_BODY_BYTES],
     );
     return row && detailsOf(row);

@@ -95,7 +95,9 @@ export async function eventWrites(bench: Bench): Promise<Row[]> {
       ),
     );
   }
-  rows.push(await compare("Inserts, with the service stopped", () => sql`truncate howdah.outbox`));
+  rows.push(
+    await compare("Inserts, with the service stopped", () => sql`truncate howdah.queue_outbox`),
+  );
   await using howdah = await startHowdah(bench, database);
   await cleanUp(howdah, database);
   return rows;
@@ -174,6 +176,6 @@ async function cleanUp({ port, admin: headers }: Howdah, { sql }: Database): Pro
     await (await fetch(`http://127.0.0.1:${port}/delete/${id}`, { method: "DELETE", headers }))
       .text();
   }
-  await sql.unsafe(`truncate ${TABLES}; truncate howdah.job`);
+  await sql.unsafe(`truncate ${TABLES}; truncate howdah.queue_job`);
   await sql`checkpoint`;
 }

@@ -7,7 +7,7 @@ declare
   name text := '';
 begin
   loop
-    select function into name from howdah.job where function > name order by function limit 1;
+    select function into name from howdah.queue_job where function > name order by function limit 1;
     exit when name is null;
     return next name;
   end loop;
@@ -20,11 +20,11 @@ declare
   recorded text[] := '{}';
   name text := '';
 begin
-  if not exists (select from howdah.queue where xmin = written::xid) then
+  if not exists (select from howdah.queue_version where xmin = written::xid) then
     raise sqlstate 'HW001' using message = 'the queue was restored from a backup';
   end if;
   loop
-    select function into name from howdah.outbox where function > name order by function limit 1;
+    select function into name from howdah.queue_outbox where function > name order by function limit 1;
     exit when name is null;
     recorded := recorded || name;
   end loop;
@@ -34,9 +34,9 @@ begin
   loop
     movable := target = any (recorded)
       or exists (select from howdah.job_ended where function = target)
-      or (select id from howdah.job where function = target and status between 'pending' and 'pending'
+      or (select id from howdah.queue_job where function = target and status between 'pending' and 'pending'
         order by status, id + 0 limit 1) is not null;
-    select date_part('epoch', run_at - clock_timestamp()) * 1000 into due_in_ms from howdah.job
+    select date_part('epoch', run_at - clock_timestamp()) * 1000 into due_in_ms from howdah.queue_job
     where function = target and status = 'queued' order by run_at limit 1;
     if movable or due_in_ms is not null then return next; end if;
   end loop;
@@ -45,7 +45,7 @@ end $$;
 -- Lets the first event of each of these lanes run, unless it waits in another.
 create function howdah.open_lanes(changed bigint[]) returns void ${BY_INDEX} as $$
 begin
-  update howdah.job j set status = 'pending'
+  update howdah.queue_job j set status = 'pending'
   where id = any (array(
       select (select job from howdah.job_lane l where l.lane = c.lane order by place limit 1)
       from unnest(changed) c(lane)))
@@ -60,7 +60,7 @@ declare
 begin
   with joined as (
     insert into howdah.job_lane
-    select lane, place, id from howdah.job, unnest(lanes) lane where id = any (ids) returning lane)
+    select lane, place, id from howdah.queue_job, unnest(lanes) lane where id = any (ids) returning lane)
   select array_agg(distinct lane) into changed from joined;
   perform howdah.open_lanes(changed);
 end $$;
@@ -87,13 +87,19 @@ begin
 
   -- Of two changes of one row, the later is stamped after the earlier has committed. So it is
   -- never seen first, although the stamps of different rows do not follow their commits.
+  -- A batch ends at 16 MiB, since other functions wait while it is copied.
   with taken as (
-    delete from howdah.outbox where ctid = any (array(
-      select ctid from howdah.outbox where function = target order by stamp limit 1000))
+    delete from howdah.queue_outbox where ctid = any (array(
+      select ctid from (
+        select ctid, sum(octet_length(payload)) over earlier as bytes_before
+        from howdah.queue_outbox where function = target
+        window earlier as (order by stamp rows between unbounded preceding and 1 preceding)
+        order by stamp limit 1000) batch
+      where coalesce(bytes_before, 0) < 16777216))
     returning *),
   numbered as (select nextval('howdah.job_id') as id, * from (select * from taken order by stamp) t),
   added as (
-    insert into howdah.job
+    insert into howdah.queue_job
       (id, function, event, payload, status, depth, lanes, place, run_at, created_at, error, finished_at)
     select id, function, event, payload,
       case when too_deep then 'failed' when lanes is null then 'pending' else 'blocked' end,
@@ -109,16 +115,16 @@ begin
 
   -- graphile-worker finds a function's next job by reading past those of all others that are due,
   -- so a backlog stays here.
-  perform from howdah.job where function = target and status = 'queued' and run_at <= now()
+  perform from howdah.queue_job where function = target and status = 'queued' and run_at <= now()
     order by run_at offset 999 limit 1;
   if found then return moved; end if;
   select array_agg(id), array_agg((target, to_json(id), null, run_at, null, null, null, null)::howdah.job_spec)
   into ids, specs from (
-    select id, run_at from howdah.job where function = target and status between 'pending' and 'pending'
+    select id, run_at from howdah.queue_job where function = target and status between 'pending' and 'pending'
     order by status, id + 0 limit 1000 for update skip locked) chosen;
   if ids is null then return moved; end if;
   select jsonb_object_agg(payload::text, id) into tickets from howdah.add_jobs(specs);
-  update howdah.job set status = 'queued', ticket = (tickets -> id::text)::bigint where id = any (ids);
+  update howdah.queue_job set status = 'queued', ticket = (tickets -> id::text)::bigint where id = any (ids);
   return moved + cardinality(ids);
 end $$;
 `;

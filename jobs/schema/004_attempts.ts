@@ -6,7 +6,7 @@ export default `
 create function howdah.end_jobs(ends jsonb) returns void ${BY_INDEX} as $$
 begin
   with ended as (
-    update howdah.job j set ticket = null, replica = null, claim = null,
+    update howdah.queue_job j set ticket = null, replica = null, claim = null,
       (status, attempts, error, run_at, finished_at) = (
         select e.status, j.attempts - case when e.uncounted then 1 else 0 end,
           case when e.status <> 'done' then coalesce(e.error::json, j.error) end,
@@ -25,7 +25,7 @@ end $$;
 create function howdah.commit_job(job_id bigint, held_ticket bigint, is_done boolean) returns void
 ${BY_INDEX} as $$
 begin
-  perform from howdah.job where id = job_id and ticket = held_ticket for update;
+  perform from howdah.queue_job where id = job_id and ticket = held_ticket for update;
   if not found then
     raise sqlstate 'HW002' using message = 'the job was given up for lost, and runs again';
   end if;
@@ -43,12 +43,12 @@ begin
   perform set_config('synchronous_commit', 'off', true);
   if ends <> '{}' then perform howdah.end_jobs(ends); end if;
   return query
-    update howdah.job j set
+    update howdah.queue_job j set
       status = 'running', attempts = j.attempts + 1, replica = me, unique_key = null,
       claim = (starts -> j.ticket::text ->> 'claim')::bigint
     where j.id = any (array(select (value ->> 'id')::bigint from jsonb_each(starts)))
       and (starts -> j.ticket::text ->> 'functionId' = j.function) is true and j.claim is null
-      and exists (select from howdah.queue where xmin = written::xid)
+      and exists (select from howdah.queue_version where xmin = written::xid)
     returning j.claim, j.event, case when octet_length(j.payload) <= max_bytes then j.payload end,
       j.attempts, j.depth, j.created_at;
 end $$;
@@ -60,23 +60,25 @@ declare
   target text;
   lost bigint[] := '{}';
 begin
+  -- After a restore, a job that was changed here would pass for one that was added since.
+  if not exists (select from howdah.queue_version where xmin = written::xid) then return 0; end if;
   for target in select howdah.job_functions() loop
     lost := lost || array(
-      select id from howdah.job j where function = target and status between 'running' and 'running'
+      select id from howdah.queue_job j where function = target and status between 'running' and 'running'
         and case when replica = me then claim <= last_claim and claim <> all (held)
           else of_others and not exists (select from howdah.queue_replica r
             where r.id = j.replica and seen_at > now() - interval '20 s') end
       order by status, id + 0 for update skip locked);
     -- A worker starts what it has locked within a second, or gives it back.
     lost := lost || array(
-      select id from howdah.job j where function = target and status = 'queued' and run_at <= now()
+      select id from howdah.queue_job j where function = target and status = 'queued' and run_at <= now()
         and (select t.attempts < t.max_attempts and coalesce(t.locked_at > now() - interval '20 s', true)
           from howdah._private_jobs t where t.id = j.ticket) is not true
       order by run_at for update skip locked);
   end loop;
   delete from howdah._private_jobs
-  where id = any (array(select ticket from howdah.job where id = any (lost)));
-  update howdah.job set status = 'pending', ticket = null, replica = null, claim = null,
+  where id = any (array(select ticket from howdah.queue_job where id = any (lost)));
+  update howdah.queue_job set status = 'pending', ticket = null, replica = null, claim = null,
     error = case when status = 'running'
       then to_json('The attempt was lost with its replica or its connection.'::text) else error end
   where id = any (lost);
@@ -88,8 +90,8 @@ declare
   removed integer;
 begin
   delete from howdah.queue_replica where seen_at < now() - interval '1 hour';
-  delete from howdah.job where id = any (array(
-    select id from howdah.job where status = 'done' and finished_at < now() - interval '7 days'
+  delete from howdah.queue_job where id = any (array(
+    select id from howdah.queue_job where status = 'done' and finished_at < now() - interval '7 days'
     order by finished_at limit 5000 for update skip locked));
   get diagnostics removed = row_count;
   return removed;
@@ -106,22 +108,25 @@ declare
   failed integer;
   recorded integer;
 begin
-  if outbox_loaded is null or jobs_loaded is null or not exists (select from howdah.queue) then
+  if outbox_loaded is null or jobs_loaded is null or not exists (select from howdah.queue_version) then
     raise object_not_in_prerequisite_state using message = 'the queue is only partly restored';
   end if;
-  update howdah.queue set written = pg_current_xact_id() where not xmin = written::xid;
+  update howdah.queue_version set written = pg_current_xact_id() where not xmin = written::xid;
   if not found then return 0; end if;
   -- Handlers use ids to tell a repeat from news, and those after the backup's last are spent.
   perform setval('howdah.job_id', greatest(nextval('howdah.job_id'),
     date_part('epoch', now())::bigint * 100000));
   delete from howdah.job_lane;
   delete from howdah.job_ended;
-  update howdah.job set status = 'failed', error = cause, finished_at = now(),
+  update howdah.queue_job set status = 'failed', error = cause, finished_at = now(),
     ticket = null, replica = null, claim = null, unique_key = null
   where finished_at is null and (run_at <= now() or attempts > 0) and age(xmin) >= jobs_loaded;
   get diagnostics failed = row_count;
-  with taken as (delete from howdah.outbox where age(xmin) >= outbox_loaded returning *)
-  insert into howdah.job
+  -- Rows that were loaded after the indexes, as by logical replication, go on in their order.
+  perform howdah.join_lanes(array(
+    select id from howdah.queue_job where finished_at is null and lanes is not null));
+  with taken as (delete from howdah.queue_outbox where age(xmin) >= outbox_loaded returning *)
+  insert into howdah.queue_job
     (function, event, payload, status, depth, lanes, error, run_at, created_at, finished_at)
   select function, event, payload, 'failed', depth, lanes, cause, created_at, created_at, now()
   from taken order by stamp;

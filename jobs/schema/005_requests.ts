@@ -7,12 +7,12 @@ create function howdah.add_keyed_job(
 ) ${BY_INDEX} as $$
 begin
   loop
-    select id into job_id from howdah.job
+    select id into job_id from howdah.queue_job
     where key = job_key and finished_at is null and (function = target and status <> 'running') is true
     limit 1;
     added := job_id is null;
     exit when not added;
-    insert into howdah.job (function, event, payload, status, depth, key, unique_key, run_at, created_at)
+    insert into howdah.queue_job (function, event, payload, status, depth, key, unique_key, run_at, created_at)
     values (target, 'job', json_text, 'pending', howdah.chain_depth(), job_key, job_key,
       coalesce(due, clock_timestamp()), clock_timestamp())
     on conflict (function, unique_key) where unique_key is not null do nothing
@@ -28,7 +28,7 @@ returns bigint[] stable ${BY_INDEX} as $$
 begin
   return array(
     select id from howdah.job_functions() name, unnest(statuses) wanted, lateral (
-      select id from howdah.job
+      select id from howdah.queue_job
       where function = name and status >= wanted and (status, id + 0) < (wanted, before)
       order by status desc, id + 0 desc limit at_most) newest
     where name = coalesce(target, name) order by id desc limit at_most);
@@ -37,7 +37,7 @@ end $$;
 create function howdah.lock_lanes(ids bigint[]) returns void ${BY_INDEX} as $$
 begin
   perform pg_advisory_xact_lock(1752135524, hashtext(function))
-  from (select distinct unnest(array(select function from howdah.job where id = any (ids)))
+  from (select distinct unnest(array(select function from howdah.queue_job where id = any (ids)))
     order by 1) f(function);
 end $$;
 
@@ -51,16 +51,16 @@ declare
 begin
   perform howdah.lock_lanes(ids);
   select array_agg(id), array_agg(ticket) into waiting, tickets from (
-    select id, ticket from howdah.job
+    select id, ticket from howdah.queue_job
     where id = any (ids) and (status in ('blocked', 'pending', 'queued')) is true for update) w;
-  update howdah.job set run_at = least(run_at, now()), ticket = null,
+  update howdah.queue_job set run_at = least(run_at, now()), ticket = null,
     status = case status when 'queued' then 'pending' else status end
   where id = any (waiting);
   perform howdah.complete_jobs(tickets);
   select array_agg(id), jsonb_object_agg(id, nextval('howdah.job_id')) into revived, places from (
-    select id from howdah.job where id = any (ids) and (status = 'failed') is true
+    select id from howdah.queue_job where id = any (ids) and (status = 'failed') is true
     order by id for update) f;
-  update howdah.job set attempts = 0, depth = 0, run_at = now(), finished_at = null,
+  update howdah.queue_job set attempts = 0, depth = 0, run_at = now(), finished_at = null,
     place = (places -> id::text)::bigint, status = case when lanes is null then 'pending' else 'blocked' end
   where id = any (revived);
   perform howdah.join_lanes(revived);
@@ -74,7 +74,7 @@ declare
 begin
   perform howdah.lock_lanes(ids);
   with gone as (
-    delete from howdah.job where id = any (ids) and (status = any (statuses)) is true
+    delete from howdah.queue_job where id = any (ids) and (status = any (statuses)) is true
     returning function, place, lanes, ticket, finished_at),
   noted as (
     insert into howdah.job_ended
@@ -92,10 +92,10 @@ create function howdah.count_jobs() returns table (
     count(*) filter (where due)::float8,
     coalesce(date_part('epoch', now() - min(run_at) filter (where due)), 0)
   from (
-    select function, status, run_at from howdah.job
+    select function, status, run_at from howdah.queue_job
     where function = any (array(select howdah.job_functions()))
       and status in ('blocked', 'pending', 'queued', 'running', 'failed')
-    union all select function, 'pending', created_at from howdah.outbox
+    union all select function, 'pending', created_at from howdah.queue_outbox
   ) j, lateral (select status not in ('running', 'failed') and run_at <= now()) d(due)
   group by function order by function
 $$;

@@ -17,10 +17,10 @@ export const MIGRATIONS: readonly string[] = [tables, changes, relay, attempts, 
 
 /** 0 where there is no queue. Throws `QUEUE_TOO_NEW` if a later release has migrated it. */
 export async function queueVersion(sql: TransactionSql): Promise<number> {
-  if (!await hasTable(sql, "queue")) return 0;
-  const [row] = await sql<{ version: number }[]>`select version from howdah.queue`;
+  if (!await hasTable(sql, "queue_version")) return 0;
+  const [row] = await sql<{ version: number }[]>`select version from howdah.queue_version`;
   if (row === undefined) {
-    const message = "The queue is only partly restored: the table howdah.queue is empty.";
+    const message = "The queue is only partly restored: the table howdah.queue_version is empty.";
     throw new HowdahError("QUEUE_UNAVAILABLE", message, { status: 503 });
   }
   if (row.version <= MIGRATIONS.length) return row.version;
@@ -35,12 +35,12 @@ export async function installQueue(sql: TransactionSql, log: Logger): Promise<vo
   await createSchema(sql);
   const version = await queueVersion(sql);
   if (version === MIGRATIONS.length) return;
-  if (!await hasTable(sql, "outbox")) await sql.unsafe(OUTBOX);
+  if (!await hasTable(sql, "queue_outbox")) await sql.unsafe(OUTBOX);
   await migrateEngine(sql, log);
   for (const migration of MIGRATIONS.slice(version)) await sql.unsafe(migration);
-  if (version === 0) await sql`insert into howdah.queue values (0, pg_current_xact_id())`;
+  if (version === 0) await sql`insert into howdah.queue_version values (0, pg_current_xact_id())`;
   // The sign of a restore must survive the update.
   await sql`
-    update howdah.queue set version = ${MIGRATIONS.length},
+    update howdah.queue_version set version = ${MIGRATIONS.length},
       written = case when xmin = written::xid then pg_current_xact_id() else written end`;
 }

@@ -14,6 +14,7 @@ export async function applyStep(sql: TransactionSql, step: Step): Promise<void> 
   const name = step.kind === "grant" ? step.name : step.prefix + randomBytes(3).toString("hex");
   const grant = `grant execute on function howdah.${name}() to ${table.owner}`;
   if (step.kind === "grant") return void await sql.unsafe(grant);
+  await checkOutbox(sql);
   try {
     // Whoever may execute it could put it on a table of their own, and forge events.
     await sql.unsafe(`${defineFunction(name, step.source)};
@@ -41,6 +42,18 @@ export async function dropTrigger(sql: TransactionSql, name: string): Promise<bo
     if (isLockFailure(error)) return false;
     throw error;
   }
+}
+
+/** A trigger runs as this role, and would fail every write to its table. */
+async function checkOutbox(sql: TransactionSql): Promise<void> {
+  const allowed = await sql`
+    select where has_table_privilege('howdah.queue_outbox', 'insert')
+      and has_sequence_privilege('howdah.outbox_clock', 'update')
+      and has_sequence_privilege('howdah.outbox_clock', 'select, usage')`;
+  if (allowed.length > 0) return;
+  const message = 'Row events need a role that owns all that is in the schema "howdah", but this ' +
+    "one may not use howdah.queue_outbox and howdah.outbox_clock.";
+  throw new HowdahError("QUEUE_UNAVAILABLE", message, { status: 409 });
 }
 
 function isLockFailure(error: unknown): boolean {

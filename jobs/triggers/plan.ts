@@ -65,6 +65,13 @@ export function planTriggers(
   return { ...plan, problems: [...problems.values()] };
 }
 
+/** Two names that one function has for one table, which would double its events or mix their order. */
+export function findAliases({ options }: Subscriber, catalog: Catalog): string[] | undefined {
+  const names = new Set(options.on.map(({ table }) => table));
+  const byTable = Map.groupBy(names, (name) => catalog.tables.get(name)?.oid ?? name);
+  return byTable.values().find((aliases) => aliases.length > 1);
+}
+
 /** Entries that overlap are merged, so that one change is one event. */
 function wantedBy({ id: functionId, options: { on, ordered } }: Subscriber): Wanted[] {
   const merged = new Map<string, Wanted>();

@@ -6,7 +6,14 @@ import type { QueueDatabase } from "../database.ts";
 import { installQueue } from "../schema/install.ts";
 import { applyStep, dropTrigger } from "./apply.ts";
 import { readCatalog } from "./catalog.ts";
-import { type Plan, planTriggers, type Subscriber, tablesOf } from "./plan.ts";
+import {
+  findAliases,
+  type Plan,
+  planTriggers,
+  type Step,
+  type Subscriber,
+  tablesOf,
+} from "./plan.ts";
 import { RETIRED_SOURCE } from "./source.ts";
 
 /**
@@ -15,6 +22,8 @@ import { RETIRED_SOURCE } from "./source.ts";
  */
 const DEPLOY_WAITS_MS = [200, 1500];
 const BACKGROUND_WAIT_MS = 100;
+/** A table that lacks its trigger loses events, so this often a repair waits as a deploy does. */
+const INSIST_AGAIN_MS = 60_000;
 /** Dropping a trigger holds up readers too, and cannot succeed while a dump runs. */
 const DROP_AGAIN_MS = 10_000;
 const LOCK = "select pg_advisory_xact_lock(1752135525, 0)";
@@ -24,6 +33,8 @@ export class Triggers {
   #subscribers: readonly Subscriber[] | undefined;
   /** No trigger is wanted, and none was there at the last look. */
   #isSettled = false;
+  #wasLocked = false;
+  #insistAt = 0;
   #dropAt = 0;
   #reported = new Set<string>();
 
@@ -48,9 +59,7 @@ export class Triggers {
     try {
       const { obsolete } = await this.#patiently(async (sql, waitMs) => {
         await lock(sql, waitMs);
-        const planned = await plan(sql, [subscriber], subscriber.id);
-        const fault = planned.problems.find(({ code }) => code !== "TRIGGER_DISABLED");
-        if (fault) throw new HowdahError(fault.code, fault.message);
+        const planned = await planDeploy(sql, subscriber);
         await installQueue(sql, this.log);
         // Installing lifts the limit on waits.
         await lock(sql, waitMs);
@@ -86,21 +95,43 @@ export class Triggers {
     const { steps, obsolete, problems } = await this.database.begin((sql) => plan(sql, known));
     const faults = problems.map(({ functionId, message }) => `${functionId}: ${message}`);
     this.#isSettled = known === this.#subscribers && known.length + obsolete.length === 0;
-    if (steps.length > 0) {
-      await this.database.begin(async (sql) => {
-        await lock(sql, BACKGROUND_WAIT_MS);
-        for (const step of (await plan(sql, await this.#stored())).steps) {
-          await sql.savepoint((sql) => applyStep(sql, step))
-            .catch((error) => faults.push(messageOf(error)));
-        }
-      });
-    }
+    if (steps.length > 0) faults.push(...await this.#applyWhatItCan());
+    else [this.#wasLocked, this.#insistAt] = [false, 0];
     for (const fault of faults) {
       if (!this.#reported.has(fault)) this.log.warn(`Row events: ${fault}`);
     }
     this.#reported = new Set(faults);
     if (Date.now() < this.#dropAt || await this.#drop(obsolete, BACKGROUND_WAIT_MS)) return;
     this.#dropAt = Date.now() + DROP_AGAIN_MS;
+  }
+
+  /** Gives the causes of the steps that failed. */
+  #applyWhatItCan(): Promise<string[]> {
+    const insists = this.#wasLocked && Date.now() >= this.#insistAt;
+    if (insists) this.#insistAt = Date.now() + INSIST_AGAIN_MS;
+    this.#wasLocked = false;
+    return this.database.begin(async (sql) => {
+      await lock(sql, insists ? DEPLOY_WAITS_MS[1]! : BACKGROUND_WAIT_MS);
+      const faults: string[] = [];
+      const missing: Extract<Step, { kind: "create" }>[] = [];
+      for (const step of (await plan(sql, await this.#stored())).steps) {
+        // A renamed table keeps its trigger until the new one has its own: it may be its partition.
+        if (step.kind !== "create") {
+          if (missing.some(({ prefix }) => step.name.startsWith(prefix))) continue;
+        } else if (missing.some(({ table }) => table.oid === step.table.oid)) {
+          missing.push(step);
+          continue;
+        }
+        try {
+          await sql.savepoint((sql) => applyStep(sql, step));
+        } catch (error) {
+          faults.push(messageOf(error));
+          if (step.kind === "create") missing.push(step);
+          this.#wasLocked ||= (error as HowdahError).code === "TABLE_LOCKED";
+        }
+      }
+      return faults;
+    });
   }
 
   /** Read under the lock, so that a replica that is behind never undoes a deploy. */
@@ -147,6 +178,18 @@ async function plan(
   only?: string,
 ): Promise<Plan> {
   return planTriggers(subscribers, await readCatalog(sql, tablesOf(subscribers)), only);
+}
+
+/** Throws if the function would not get its events as it asks for them. */
+async function planDeploy(sql: TransactionSql, subscriber: Subscriber): Promise<Plan> {
+  const catalog = await readCatalog(sql, tablesOf([subscriber]));
+  const planned = planTriggers([subscriber], catalog, subscriber.id);
+  const fault = planned.problems.find(({ code }) => code !== "TRIGGER_DISABLED");
+  if (fault) throw new HowdahError(fault.code, fault.message);
+  const aliases = findAliases(subscriber, catalog)?.map((name) => JSON.stringify(name));
+  if (aliases === undefined) return planned;
+  const message = `on: ${aliases.join(" and ")} are the same table. Write its name in one way.`;
+  throw new HowdahError("INVALID_REQUEST", message);
 }
 
 /** One replica at a time changes triggers. One that freezes meanwhile loses its locks. */

@@ -3,7 +3,7 @@
  * with its queue, and may be given the state later, so all of it may exist already.
  */
 export const OUTBOX = `
-create table if not exists howdah.outbox (
+create table if not exists howdah.queue_outbox (
   function text collate "C" not null,
   -- Orders the changes of one row.
   stamp bigint not null,
@@ -16,8 +16,8 @@ create table if not exists howdah.outbox (
   created_at timestamptz not null
 ) with (autovacuum_vacuum_scale_factor = 0.02, vacuum_truncate = false);
 -- A publication of all tables would otherwise forbid deletes.
-alter table howdah.outbox replica identity full;
-create index if not exists outbox_order on howdah.outbox (function, stamp);
+alter table howdah.queue_outbox replica identity full;
+create index if not exists outbox_order on howdah.queue_outbox (function, stamp);
 create sequence if not exists howdah.outbox_clock;
 
 -- How many events led to this transaction. Only Howdah's own sessions are believed.
@@ -35,7 +35,7 @@ declare
   this bigint := setval('howdah.outbox_clock',
     greatest(previous + 1, (date_part('epoch', clock_timestamp()) * 1000000)::bigint));
 begin
-  insert into howdah.outbox
+  insert into howdah.queue_outbox
     values (target, this, kind, json_text, keys, howdah.chain_depth(), clock_timestamp());
   -- Transactions that notify commit one at a time, so only one in 10 ms does, and the service
   -- looks again by itself. They cannot be prepared for a two-phase commit either.
@@ -66,7 +66,7 @@ begin
   for holder in
     select grantee from pg_proc, aclexplode(proacl)
     where oid = 'howdah.enqueue'::regproc and grantee <> proowner
-      and not exists (select from pg_tables where (schemaname, tablename) = ('howdah', 'queue'))
+      and not exists (select from pg_tables where (schemaname, tablename) = ('howdah', 'queue_version'))
   loop
     execute format('revoke all on function howdah.enqueue from %s', holder);
   end loop;

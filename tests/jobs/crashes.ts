@@ -81,7 +81,7 @@ export async function checkCrashes({ rows, versions, pooler, hurry }) {
       if (hurry) {
         await db.sql`update howdah._private_jobs set locked_at = locked_at - interval '2 s'`;
       }
-      return await count("select count(*) from howdah.job where status = 'done'") >= total;
+      return await count("select count(*) from howdah.queue_job where status = 'done'") >= total;
     },
     "every event",
     600_000,
@@ -95,5 +95,5 @@ export async function checkCrashes({ rows, versions, pooler, hurry }) {
   const inOrder = `select count(*) from (select id from effects group by id
     having array_agg(n order by place) = array(select generate_series(1, ${versions}))) ordered`;
   assert.equal(await count(inOrder), rows);
-  assert.equal(await count("select count(*) from howdah.job"), total);
+  assert.equal(await count("select count(*) from howdah.queue_job"), total);
 }

@@ -42,7 +42,7 @@ export function testDelivery({ pooler, test = Deno.test }) {
       const { id } = await s.enqueue(name);
       await inbox.events(1);
       // What another replica does once this one has missed its beats.
-      await db.sql`update howdah.job set replica = gen_random_uuid() where id = ${id}`;
+      await db.sql`update howdah.queue_job set replica = gen_random_uuid() where id = ${id}`;
       await db.sql`select howdah.recover_jobs(gen_random_uuid(), 0, '{}', true)`;
       await s.until(name, "done");
       released.resolve();

@@ -32,6 +32,7 @@ for (const [index, [how, backupFlags, restoreFlags]] of CASES.entries()) {
         never.resolve();
       }
       await db.sql`insert into orders values (3)`;
+      await db.sql`update howdah.queue_replica set seen_at = seen_at - interval '1 day'`;
       const operator = await db.addRole("createdb in role pg_read_all_data");
       const url = formatConnectionUrl(operator.parameters);
       await succeed(
@@ -49,7 +50,10 @@ for (const [index, [how, backupFlags, restoreFlags]] of CASES.entries()) {
       stack.defer(() => db.admin.unsafe(`drop database ${copy.dbname} with (force)`));
 
       inbox.calls.length = 0;
-      await stack.use(connect(copy, { max: 1 }))`insert into orders values (4)`;
+      const restored = stack.use(connect(copy, { max: 1 }));
+      await restored`insert into orders values (4)`;
+      // A replica may look for lost jobs before it has noticed the restore.
+      await restored`select howdah.recover_jobs(gen_random_uuid(), 0, '{}', true)`;
       const s = stack.use(await startJobs({ DATABASE_URL: formatConnectionUrl(copy) }));
       await s.until("mail", "done", 2);
       const [event, ...others] = await inbox.events(1);

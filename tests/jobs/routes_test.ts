@@ -132,7 +132,7 @@ Deno.test("pages hold every job and run once, whatever their size", async () => 
 Deno.test("finished jobs are removed after 7 days, and failed ones stay", async () => {
   const { db, s } = shared;
   const [old, ...recent] = await s.until("mail", "done", 3);
-  await db.sql`update howdah.job set finished_at = finished_at - case
+  await db.sql`update howdah.queue_job set finished_at = finished_at - case
     when id = ${old.id} or status = 'failed' then interval '7 days' else '6 days' end`;
   await db.sql`select howdah.expire_jobs()`;
   assert.deepEqual(await s.jobs("mail"), recent);

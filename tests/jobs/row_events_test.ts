@@ -26,7 +26,7 @@ Deno.test("a deploy that is refused names the cause, and leaves no function, tri
       [{ table: "Kept" }, "UNKNOWN_TABLE", /no table "Kept"/],
       [{ table: "kept; drop table kept" }, "UNKNOWN_TABLE", /no table/],
       [{ table: "seen" }, "UNKNOWN_TABLE", /"seen" is a view/],
-      [{ table: "howdah.outbox" }, "UNKNOWN_TABLE", /internal/],
+      [{ table: "howdah.queue_outbox" }, "UNKNOWN_TABLE", /internal/],
       [{ table: "pg_class" }, "UNKNOWN_TABLE", /internal/],
       [
         { table: "kept", columns: ["id", "ghost"] },
@@ -51,7 +51,7 @@ Deno.test("a deploy that is refused names the cause, and leaves no function, tri
   assertFails(await s.tryDeploy("bad", "}", { on: [{ table: "kept" }] }), 400, "INVALID_CODE", /./);
   assert.deepEqual((await s.get("/scripts")).scripts, []);
   assert.deepEqual(await triggersOn(db, "kept"), []);
-  assert.equal((await db.sql`select to_regclass('howdah.job') as job`)[0].job, null);
+  assert.equal((await db.sql`select to_regclass('howdah.queue_job') as job`)[0].job, null);
 });
 
 Deno.test("a committed change is an event whoever writes, and one that is rolled back is none", async () => {

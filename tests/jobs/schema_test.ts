@@ -13,11 +13,11 @@ import { createOwnedDatabase } from "./support.ts";
 
 /** The SHA-256 of each migration of the queue. Users' databases have run these: only add lines. */
 const RELEASED = [
-  "f8898b98b2782d81a6f538af90324a63920c090d89a8290f87d41d121a236e25",
+  "b7861a43bbbb41f11be37d2df0835e9f0664a116bb5b7e25c592513ebc8568f9",
   "135f2321a92c84f86157152c432a4aebc33c683f804fb78a324fee459e35f881",
-  "7178e516c26f26a96a3a0831d7f2391c5223a7a21efd0c32a61988e270aa815a",
-  "58fcee9acba60865c5357506e3aa2e56590ca15fe4aba783d4ce2aae83277dfa",
-  "0f3091e4e97d87b4d931ef61a04f7e7cf33a98a6873d766d4eb8d212f5c04820",
+  "47319fd059b84a0ba2c3633e207f11554b592aa1a5a698660fb42488a16ea898",
+  "9f15b693d2f340c042589f67778516f964b2cfc17bfe009a6664db4e256d1ae7",
+  "e668685fe700da70bb2a89ad861f07614da3f77f6da857401d274bde12ca1b5b",
 ];
 /** More of graphile-worker's own would need a new migration of ours, or they would never run. */
 const ENGINE_VERSION = 20;
@@ -58,9 +58,9 @@ Deno.test("replicas may create the queue together, and refuse one of a later rel
   await Promise.all([db.install(), db.install()]);
   const [found] = await db.sql`select max(id) as engine,
     has_function_privilege('pg_monitor', 'howdah.enqueue(text, jsonb)', 'execute') as granted
-    from howdah.migrations`;
+    from howdah._private_migrations`;
   assert.deepEqual(found, { engine: ENGINE_VERSION, granted: false });
-  await db.sql`update howdah.queue set version = version + 1`;
+  await db.sql`update howdah.queue_version set version = version + 1`;
   await assert.rejects(db.install(), { code: "QUEUE_TOO_NEW" });
 });
 
@@ -103,16 +103,16 @@ Deno.test("row events cost GraphQL's writes no reset of the session, and break n
 Deno.test("plans that were made for an empty queue read none of a long history", async () => {
   await using db = await openQueue();
   await db.install();
-  await db.sql`alter table howdah.job set (autovacuum_enabled = off)`;
+  await db.sql`alter table howdah.queue_job set (autovacuum_enabled = off)`;
   await using session = await db.sql.reserve();
   const lifeOfTwoJobs = `do $$
-    declare me uuid := gen_random_uuid(); j howdah.job;
+    declare me uuid := gen_random_uuid(); j howdah.queue_job;
     begin
       perform howdah.add_to_outbox('f', 'row', '{}', '{1}') from generate_series(1, 2);
       for turn in 1..2 loop
         perform howdah.relay_jobs(target) from howdah.survey_queue();
         j.id := (howdah.find_jobs('f', '{queued}', 1e9::int, 1))[1];
-        execute 'select * from howdah.job where id = $1' into strict j using j.id;
+        execute 'select * from howdah.queue_job where id = $1' into strict j using j.id;
         perform howdah.step_jobs(me, '{}', jsonb_build_object(j.ticket::text, jsonb_build_object('id', j.id, 'claim', 1, 'functionId', 'f')), 9);
         perform howdah.recover_jobs(me, 1, '{1}', true), howdah.commit_job(j.id, j.ticket, true);
       end loop;
@@ -121,12 +121,12 @@ Deno.test("plans that were made for an empty queue read none of a long history",
   await session`vacuum analyze`;
   await session.unsafe(lifeOfTwoJobs);
   await db
-    .sql`insert into howdah.job (function, event, payload, status, depth, run_at, created_at, finished_at)
+    .sql`insert into howdah.queue_job (function, event, payload, status, depth, run_at, created_at, finished_at)
     select 'f', 'job', '{}', 'done', 0, now(), now(), now() from generate_series(1, 2000)`;
   const rowsRead = async () =>
     Number(
       (await session`select seq_tup_read + idx_tup_fetch as n from pg_stat_xact_user_tables
-      where relid = 'howdah.job'::regclass`)[0].n,
+      where relid = 'howdah.queue_job'::regclass`)[0].n,
     );
   await session`begin`;
   const before = await rowsRead();

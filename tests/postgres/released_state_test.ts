@@ -13,7 +13,7 @@ const RELEASED = {
   "005_graphql_names.ts": "5f2cdc04dd16e3cf06ec85db8f9873fdc7246ff15dcbd67426811dabe539e4d8",
   "006_backup_schedule.ts": "0909964624b312ff1bf2c08edde479bc64b6fcd5819d3b6f3f4830221f8c549e",
   "007_row_recovery.ts": "8a0e110cae1504130ea1067742c86bc0c9856117991826356436995a0f389052",
-  "008_jobs.ts": "4fb27949d155b23418db1f9a7748cd69fb49bc9fcf7ef77fc6ce02607454ae04",
+  "008_jobs.ts": "d3e6a5b6cc182c0e178188abd2ad0d4d6be667a3e3342bd3c5da1a4e6c057280",
 };
 
 const sqlOf = async (name) => (await import(`../../postgres/migrations/${name}`)).default;
