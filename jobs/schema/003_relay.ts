@@ -75,6 +75,8 @@ declare
   changed bigint[];
 begin
   if not pg_try_advisory_xact_lock(1752135524, hashtext(target)) then return null; end if;
+  -- A restored database may have taken this one's name since the survey.
+  if not exists (select from howdah.queue_version where xmin = written::xid) then return 0; end if;
 
   with ended as (delete from howdah.job_ended where function = target returning place, lanes)
   select array_agg(lane), array_agg(place) into changed, ids from ended, unnest(lanes) lane;

@@ -52,8 +52,9 @@ for (const [index, [how, backupFlags, restoreFlags]] of CASES.entries()) {
       inbox.calls.length = 0;
       const restored = stack.use(connect(copy, { max: 1 }));
       await restored`insert into orders values (4)`;
-      // A replica may look for lost jobs before it has noticed the restore.
-      await restored`select howdah.recover_jobs(gen_random_uuid(), 0, '{}', true)`;
+      // A replica may do these before it has noticed the restore.
+      await restored`
+        select howdah.recover_jobs(gen_random_uuid(), 0, '{}', true), howdah.relay_jobs('mail')`;
       const s = stack.use(await startJobs({ DATABASE_URL: formatConnectionUrl(copy) }));
       await s.until("mail", "done", 2);
       const [event, ...others] = await inbox.events(1);
