@@ -19,6 +19,8 @@ export { checkJobs } from "./checks.ts";
 export interface Jobs extends Feature {
   /** Starts no more jobs. */
   drain(): void;
+  /** How many events and jobs are due and wait. Rejects if they cannot be counted. */
+  backlog(): Promise<number>;
 }
 
 export interface JobsOptions {
@@ -73,6 +75,10 @@ export function startJobs({ served, runtime, state, log, metrics }: JobsOptions)
     }),
     descriptions: DESCRIPTIONS,
     drain: () => queue?.running?.drain(),
+    async backlog(): Promise<number> {
+      const counts = queue?.running ? await queued!.counts() : [];
+      return counts.reduce((sum, { backlog }) => sum + backlog, 0);
+    },
     async close(): Promise<void> {
       watching[Symbol.dispose]();
       await queue?.close();

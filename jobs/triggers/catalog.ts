@@ -9,6 +9,8 @@ export interface Table {
   readonly isTable: boolean;
   readonly isInternal: boolean;
   readonly mayWatch: boolean;
+  /** The function of a column's cast to json that may depend on the writer's search path. */
+  readonly looseCast: string | null;
   /** Each column's number, in the root if this is a partition. */
   readonly columns: Readonly<Record<string, number>>;
   /** The columns of its primary key, or else of a unique key that has no null. */
@@ -34,11 +36,25 @@ export interface Catalog {
 
 export const FUNCTION_PREFIX = "on_row_";
 
+/** `to_json` looks through domains, arrays and composite types. */
+const LOOSE_CAST = `(
+  with recursive held(id) as (
+    select c.reltype
+    union select part from held join pg_type y on y.oid = held.id, unnest(array[y.typbasetype, y.typelem]
+      || array(select atttypid from pg_attribute where attrelid = y.typrelid and attnum > 0)) part
+    where part >= 16384)
+  select f.oid::regprocedure::text from pg_cast k join pg_proc f on f.oid = k.castfunc
+  where k.oid >= 16384 and k.casttarget = 'json'::regtype and k.castsource in (table held)
+    and f.prolang not in (select oid from pg_language where lanname in ('c', 'internal'))
+    and f.prosrc <> '' and not coalesce(f.proconfig::text ~ 'search_path=', false)
+  order by 1 limit 1)`;
+
 const TABLE = `json_build_object(
   'oid', c.oid::int8, 'name', format('%I.%I', n.nspname, c.relname),
   'owner', c.relowner::regrole::text, 'isTable', c.relkind in ('r', 'p'),
   'isInternal', n.nspname in ('howdah', 'information_schema') or starts_with(n.nspname, 'pg_'),
   'mayWatch', has_table_privilege(c.oid, 'trigger') and has_schema_privilege(n.oid, 'usage'),
+  'looseCast', ${LOOSE_CAST},
   'columns', coalesce((select json_object_agg(attname, attnum) from pg_attribute
     where attrelid = coalesce(pg_partition_root(c.oid), c.oid) and attnum > 0 and not attisdropped), '{}'),
   'key', coalesce((select k.names from pg_index i, lateral (
@@ -70,6 +86,8 @@ const READ = `
         and p.proname like '${FUNCTION_PREFIX}%') as installed`;
 
 export async function readCatalog(sql: TransactionSql, names: Iterable<string>): Promise<Catalog> {
+  // Its estimated cost grows with the catalog, and compiling it takes far longer than running it.
+  await sql`set local jit = off`;
   const [row] = await sql.unsafe(READ, [JSON.stringify([...new Set(names)])]);
   return { tables: new Map(row!.tables), installed: row!.installed };
 }

@@ -125,6 +125,13 @@ function planOne(wanted: Wanted, catalog: Catalog, plan: Plan): Installed | unde
     key: ordered ? numbered(table.key) : null,
   });
 
+  if (table.looseCast !== null) {
+    const fix = `alter function ${table.looseCast} set search_path from current;`;
+    const message = `A column of ${tableName} is cast to json by a function with no search path ` +
+      `of its own, which could fail the table's writers. Give it one: ${fix}`;
+    report("TABLE_NOT_ALLOWED", message, fix);
+    if (installed === undefined) return;
+  }
   if (installed === undefined) {
     if (table.mayWatch) {
       return void plan.steps.push({ kind: "create", prefix, source, table, operation });

@@ -55,11 +55,19 @@ Deno.test("with the state elsewhere, the served database is untouched until its 
   using ticks = startInbox();
   {
     await using s = await startJobs(env);
+    const [{ started }] = await db.admin`select now()::text as started`;
+    const newConnections = async () =>
+      (await db.admin`select from pg_stat_activity
+        where usename = ${db.owner} and backend_start > ${started}::text::timestamptz`).length;
     for (const [id, catchUp] of [["eager", true], ["easy", false]]) {
       await s.deploy(id, ticks.code, { schedule: "0 0 1 1 *", catchUp });
     }
-    assert.equal((await db.sql`select from pg_namespace where nspname = 'howdah'`).length, 0);
+    await Promise.all([s.jobs("eager"), s.get("/jobs/summary"), s.metrics()]);
+    // The checks at start close theirs, and the queue would keep one for 30 seconds.
+    await waitFor(async () => await newConnections() === 0, "no new connection", 20_000);
+    assert.equal((await db.admin`select from pg_namespace where nspname = 'howdah'`).length, 0);
     await s.deploy("watch", inbox.code, { on: [{ table: "notes" }], ordered: true });
+    assert.ok(await newConnections() > 0);
     await db.sql`insert into notes values (1)`;
     await s.until("watch", "done");
     assert.equal(await s.stop(), 0);

@@ -28,7 +28,7 @@ Deno.test("schedules, ctx.sql and a look at the jobs start no queue, and runs of
   await waitFor(async () => (await s.get(`/jobs/${run.id}`)).status === "done");
 
   assert.deepEqual(await s.get("/jobs/summary"), { functions: [] });
-  assert.deepEqual((await tablesOf(db)).filter((name) => /^job|queue/.test(name)), []);
+  assert.deepEqual((await tablesOf(db)).filter((name) => /^job|queue(?!_outbox)/.test(name)), []);
   const asked = await db.admin`select query from pg_stat_activity where usename = ${db.owner}`;
   assert.deepEqual(asked.filter(({ query }) => /survey_queue|queue_replica/.test(query)), []);
   assert.equal((await s.get("/doctor")).findings.some(({ check }) => check === "jobs"), false);

@@ -65,6 +65,21 @@ Deno.test("a role that could not record an event adds no trigger, which would fa
   await db.sql`insert into shared values (1)`;
 });
 
+Deno.test("a cast to json that needs the writer's search path refuses the deploy, which names the cure", async () => {
+  await db.sql.unsafe(`create type mood as enum ('ok'); create type day as (moods mood[]);
+    create function label(m mood) returns text language sql as 'select m::text';
+    create function mood_json(m mood) returns json language sql as 'select to_json(label(m))';
+    create cast (mood as json) with function mood_json;
+    create table diary (today day); create table plain (id int)`);
+  await watch(["plain"]);
+  const { code, message } = await watch(["diary"]).catch((error) => error);
+  assert.equal(code, "TABLE_NOT_ALLOWED");
+  await db.sql.unsafe(message.slice(message.indexOf("alter function")));
+  await watch(["diary"]);
+  await db.sql`insert into diary values (row('{ok}'))`;
+  assert.equal(await recorded("diary"), 1);
+});
+
 Deno.test("a busy table that becomes a partition loses no event, and its parent's lock is waited for", async () => {
   await db.sql`create table sales (id int)`;
   const triggers = await watch(["sales"]);
