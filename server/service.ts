@@ -132,7 +132,7 @@ export async function startService(
     readiness: timelyReadiness,
     isDurable: async () => await state.mode() === "durable",
   }));
-  const overview = mount(createOverview(metrics));
+  const overview = mount(createOverview(jobs.backlog));
   mount(startDoctor(settings, log));
   mount(createOperations({
     features: [...features],

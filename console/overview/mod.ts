@@ -1,5 +1,4 @@
 import { Hono } from "hono";
-import type { Registry } from "prom-client";
 import { z } from "zod";
 import { messageOf } from "../../foundation/error.ts";
 import type { Feature, HttpEnv, RouteDescription } from "../../foundation/feature.ts";
@@ -37,7 +36,7 @@ export interface Overview extends Feature {
 }
 
 /** The routes that only the console needs. Until it is opened, there is no timer and no query. */
-export function createOverview(metrics: Registry): Overview {
+export function createOverview(countBacklog: () => Promise<number>): Overview {
   const history = new History(Math.round(performance.timeOrigin));
   const routes = new Hono<HttpEnv>();
   let timer: ReturnType<typeof setInterval> | undefined;
@@ -47,7 +46,7 @@ export function createOverview(metrics: Registry): Overview {
   function sample(): Promise<void> {
     if (Date.now() - lastLook > SAMPLING_MS) stop();
     // A backlog that cannot be read is a gap in the plot.
-    return sampling ??= backlogIn(metrics)
+    return sampling ??= countBacklog()
       .then((jobs) => history.addBacklog(Date.now(), jobs), () => {})
       .finally(() => sampling = undefined);
   }
@@ -76,12 +75,6 @@ export function createOverview(metrics: Registry): Overview {
     },
     close: () => Promise.resolve(stop()),
   };
-}
-
-/** The metric exists once the queue is in use. */
-async function backlogIn(metrics: Registry): Promise<number> {
-  const metric = await metrics.getSingleMetric("howdah_job_backlog")?.get();
-  return metric?.values.reduce((sum, { value }) => sum + value, 0) ?? 0;
 }
 
 /** A line that is still being typed is no failure of the request. */

@@ -6,6 +6,7 @@ import { OPTION_NAMES } from "../../console/app/pages/functions/values.ts";
 import { layOut } from "../../console/app/pages/graphql/sql_layout.ts";
 import { addressOf, parseRoute } from "../../console/app/route.ts";
 import { History } from "../../console/overview/history.ts";
+import { createOverview } from "../../console/overview/mod.ts";
 import { DEFAULT_OPTIONS } from "../../runtime/mod.ts";
 import { SEEDED } from "../support/mod.ts";
 
@@ -90,4 +91,16 @@ Deno.test("the history keeps a step's highest backlog, and a gap where nobody lo
   }
   const { points } = history.report(1e6 + 20_000, "15m");
   assert.deepEqual(points.slice(-3).map(({ backlog }) => backlog), [7, null, 0]);
+});
+
+Deno.test("the backlog is counted only once it is looked at, and a failed count is a gap, not zero", async () => {
+  let asked = 0;
+  const overview = createOverview(() => Promise.reject(new Error(`Count ${++asked} failed`)));
+  const look = async () => (await (await overview.routes.request("/overview")).json()).points;
+  assert.equal(asked, 0);
+  await look();
+  const points = await look();
+  await overview.close();
+  assert.ok(asked > 0);
+  assert.ok(points.every(({ backlog }) => backlog === null));
 });
