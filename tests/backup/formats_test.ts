@@ -4,7 +4,13 @@ import { basename, join } from "node:path";
 import { hashFile } from "../../backup/files/checksum.ts";
 import { writeFile } from "../../backup/files/staging.ts";
 import { compress } from "../../backup/files/zstd.ts";
-import { createDatabase, slowUnless, startCluster, tempDirectory } from "../support/mod.ts";
+import {
+  createDatabase,
+  slowTest,
+  slowUnless,
+  startCluster,
+  tempDirectory,
+} from "../support/mod.ts";
 import * as t from "./support.ts";
 
 let cluster, shop, original;
@@ -194,29 +200,32 @@ Deno.test("A database in another encoding restores with its encoding, rows and c
   }
 });
 
-Deno.test("Odd database names dump inside the directory, apart from each other, and restore", async () => {
-  await using temp = await tempDirectory();
-  const names = [
-    ...["-Fp two words", `q'u"o\\te`, "host=elsewhere", "a/b", "a%2Fb", "../up"],
-    ...["données 日本 $&{dbname}", "pg_globals", "a_b", ".hidden"],
-  ];
-  for (const name of names) {
-    const setup = `create table a_rows as select 1 as id, current_database()::text as body`;
-    await (await createDatabase(setup, { name, cluster }))[Symbol.asyncDispose]();
-  }
-  const out = join(temp.path, "out");
-  const { backup, backups } = t.commandsFor(cluster, join(out, "{dbname}"));
-  await t.succeeds(
-    backup("-S", "sha256", "-j", "3", "-d", "dbname='host=elsewhere'", "--", ...names),
-  );
-  assert.deepEqual(t.listing(temp.path), ["out"]);
-  assert.equal(t.listing(out).length, names.length + 4);
-  const sets = JSON.parse((await t.succeeds(backups("--json"))).stdout).backups
-    .filter(({ kind }) => kind === "database");
-  assert.deepEqual(sets.map(({ name }) => name).sort(), names.toSorted());
-  await Promise.all(sets.map(async ({ name, path }) => {
-    await t.tool("sha256sum", ["-c", `${basename(path)}.sha256`], { cwd: join(path, "..") });
-    await t.restoreHere(cluster, { path, to: `${name} 2` });
-    assert.deepEqual(await t.contentOf(cluster, `${name} 2`), await t.contentOf(cluster, name));
-  }));
-});
+slowTest(
+  "Odd database names dump inside the directory, apart from each other, and restore",
+  async () => {
+    await using temp = await tempDirectory();
+    const names = [
+      ...["-Fp two words", `q'u"o\\te`, "host=elsewhere", "a/b", "a%2Fb", "../up"],
+      ...["données 日本 $&{dbname}", "pg_globals", "a_b", ".hidden"],
+    ];
+    for (const name of names) {
+      const setup = `create table a_rows as select 1 as id, current_database()::text as body`;
+      await (await createDatabase(setup, { name, cluster }))[Symbol.asyncDispose]();
+    }
+    const out = join(temp.path, "out");
+    const { backup, backups } = t.commandsFor(cluster, join(out, "{dbname}"));
+    await t.succeeds(
+      backup("-S", "sha256", "-j", "3", "-d", "dbname='host=elsewhere'", "--", ...names),
+    );
+    assert.deepEqual(t.listing(temp.path), ["out"]);
+    assert.equal(t.listing(out).length, names.length + 4);
+    const sets = JSON.parse((await t.succeeds(backups("--json"))).stdout).backups
+      .filter(({ kind }) => kind === "database");
+    assert.deepEqual(sets.map(({ name }) => name).sort(), names.toSorted());
+    await Promise.all(sets.map(async ({ name, path }) => {
+      await t.tool("sha256sum", ["-c", `${basename(path)}.sha256`], { cwd: join(path, "..") });
+      await t.restoreHere(cluster, { path, to: `${name} 2` });
+      assert.deepEqual(await t.contentOf(cluster, `${name} 2`), await t.contentOf(cluster, name));
+    }));
+  },
+);

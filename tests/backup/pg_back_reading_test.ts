@@ -5,7 +5,7 @@ import { collect } from "../../backup/files/decode.ts";
 import { configure } from "../../backup/mod.ts";
 import { parseConfig } from "../../backup/options/config_file.ts";
 import { formatIniValue, parseIni } from "../../backup/options/ini.ts";
-import { SEEDED } from "../support/mod.ts";
+import { SEEDED, slowTest } from "../support/mod.ts";
 
 function read(text, flags = {}) {
   const warnings = [];
@@ -40,21 +40,27 @@ Deno.test("What Howdah writes into a file means the same to pg_back", () => {
   );
 });
 
-Deno.test("Files under either reading of cipher_pass decrypt, and pg_back's give one warning", async () => {
-  const plain = new TextEncoder().encode("rows");
-  const seal = async (options) => await collect((await loadCipher(options)).encrypt([plain]));
-  const { options, warnings } = read("\ncipher_pass = abc#def");
-  const [ours, theirs] = [await seal(options), await seal({ cipher_pass: "abc" })];
-  const open = async (cipher, sealed) => String(await collect(cipher.decrypt([sealed])));
-  const cipher = await loadCipher(options);
-  assert.equal(await open(cipher, ours), "rows");
-  assert.deepEqual(warnings, []);
-  for (const sealed of [theirs, theirs]) assert.equal(await open(cipher, sealed), "rows");
-  assert.deepEqual(warnings, [
-    "f, line 2: pg_back cuts cipher_pass at its first # or ;. Only that reading worked, so it was used.",
-  ]);
-  assert.deepEqual(read("cipher_pass = abc#def", { cipher_pass: "x" }).options.second_readings, {});
-});
+slowTest(
+  "Files under either reading of cipher_pass decrypt, and pg_back's give one warning",
+  async () => {
+    const plain = new TextEncoder().encode("rows");
+    const seal = async (options) => await collect((await loadCipher(options)).encrypt([plain]));
+    const { options, warnings } = read("\ncipher_pass = abc#def");
+    const [ours, theirs] = [await seal(options), await seal({ cipher_pass: "abc" })];
+    const open = async (cipher, sealed) => String(await collect(cipher.decrypt([sealed])));
+    const cipher = await loadCipher(options);
+    assert.equal(await open(cipher, ours), "rows");
+    assert.deepEqual(warnings, []);
+    for (const sealed of [theirs, theirs]) assert.equal(await open(cipher, sealed), "rows");
+    assert.deepEqual(warnings, [
+      "f, line 2: pg_back cuts cipher_pass at its first # or ;. Only that reading worked, so it was used.",
+    ]);
+    assert.deepEqual(
+      read("cipher_pass = abc#def", { cipher_pass: "x" }).options.second_readings,
+      {},
+    );
+  },
+);
 
 Deno.test("A value that only pg_back's reading makes valid is read that way", () => {
   const { options, warnings } = read(`jobs = 2#cores

@@ -145,12 +145,15 @@ const CHANGES = [
   ],
 ];
 for (const [what, setup, change, query, expected] of CHANGES) {
-  Deno.test(`A table that is ${what} after the snapshot is dumped again`, async () => {
-    await using s = await scene(setup);
-    await t.succeeds(s.backup(...s.args, "-B", await s.before(change)));
-    assert.equal(s.runs(), 2);
-    assert.equal(await s.restored(query), expected);
-  });
+  slowUnless(what === CHANGES[0][0])(
+    `A table that is ${what} after the snapshot is dumped again`,
+    async () => {
+      await using s = await scene(setup);
+      await t.succeeds(s.backup(...s.args, "-B", await s.before(change)));
+      assert.equal(s.runs(), 2);
+      assert.equal(await s.restored(query), expected);
+    },
+  );
 }
 
 Deno.test("What the dump leaves out, and what is new, may change without a second dump", async () => {
@@ -209,24 +212,27 @@ for (const [what, swap] of Object.entries(SWAPS)) {
 }
 
 for (const flags of [["-Fc"], ["-Fd", "-J3", "--verify-restore"]]) {
-  Deno.test(`A table that is reloaded without a pause can be backed up (${flags})`, async () => {
-    await using s = await scene();
-    let going = true;
-    const reload = async () => {
-      for (let round = 0; going && round < 5000; round++) {
-        await s.database.sql.begin((tx) =>
-          tx.unsafe(
-            "truncate z; insert into z select generate_series(1, 1000); select pg_sleep(0.03)",
-          )
-        );
-      }
-    };
-    const reloading = Promise.all([reload(), reload()]);
-    const result = await s.backup(...s.args, ...flags).finally(() => going = false);
-    await reloading;
-    assert.match((await t.succeeds(result)).stderr, /again/);
-    assert.equal(await s.restored("select count(*)::int from z"), 1000);
-  });
+  slowUnless(flags.length === 1)(
+    `A table that is reloaded without a pause can be backed up (${flags})`,
+    async () => {
+      await using s = await scene();
+      let going = true;
+      const reload = async () => {
+        for (let round = 0; going && round < 5000; round++) {
+          await s.database.sql.begin((tx) =>
+            tx.unsafe(
+              "truncate z; insert into z select generate_series(1, 1000); select pg_sleep(0.03)",
+            )
+          );
+        }
+      };
+      const reloading = Promise.all([reload(), reload()]);
+      const result = await s.backup(...s.args, ...flags).finally(() => going = false);
+      await reloading;
+      assert.match((await t.succeeds(result)).stderr, /again/);
+      assert.equal(await s.restored("select count(*)::int from z"), 1000);
+    },
+  );
 }
 
 Deno.test("After three spoiled dumps the run fails, and keeps the older backups", async () => {

@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import {
   createDatabase,
+  slowTest,
+  slowUnless,
   startCluster,
   startService,
   tempDirectory,
@@ -76,30 +78,36 @@ Deno.test("A tick that passed while every replica was down is made up for once",
   assert.equal(await missedBy(later), 0);
 });
 
-Deno.test("A tick that passed while the database was down is made up for when it is back", async () => {
-  await using s = await scene();
-  await (await s.start()).stop();
-  await s.database.sql`insert into howdah.backup_schedule (seen_until) values (now())`;
-  await s.cluster.stop("fast");
-  // The start takes an unknown time, so the tick falls either into it or after it.
-  const tick = Date.now() + 4000;
-  const service = await s.start(yearlyAt(tick));
-  await waitFor(() => Date.now() > tick + 1000);
-  await s.cluster.start();
-  await completed(service);
-  assert.deepEqual([(await backupsOf(service)).length, await missedBy(service)], [1, 1]);
-});
+slowTest(
+  "A tick that passed while the database was down is made up for when it is back",
+  async () => {
+    await using s = await scene();
+    await (await s.start()).stop();
+    await s.database.sql`insert into howdah.backup_schedule (seen_until) values (now())`;
+    await s.cluster.stop("fast");
+    // The start takes an unknown time, so the tick falls either into it or after it.
+    const tick = Date.now() + 4000;
+    const service = await s.start(yearlyAt(tick));
+    await waitFor(() => Date.now() > tick + 1000);
+    await s.cluster.start();
+    await completed(service);
+    assert.deepEqual([(await backupsOf(service)).length, await missedBy(service)], [1, 1]);
+  },
+);
 
-Deno.test("A tick whose replica died at once does not hide the ticks that were missed after it", async () => {
-  await using s = await scene();
-  await (await s.start()).stop();
-  const claimed = new Date(new Date(Date.now() - 70 * 60_000).setUTCSeconds(0, 0));
-  await s.database.sql`
+slowTest(
+  "A tick whose replica died at once does not hide the ticks that were missed after it",
+  async () => {
+    await using s = await scene();
+    await (await s.start()).stop();
+    const claimed = new Date(new Date(Date.now() - 70 * 60_000).setUTCSeconds(0, 0));
+    await s.database.sql`
     insert into howdah.backup_schedule (seen_until) values (${new Date(claimed - 1000)})`;
-  await s.database.sql`
+    await s.database.sql`
     insert into howdah.schedule_tick (name, planned) values ('howdah:backup', ${claimed})`;
-  await completed(await s.start({ BACKUP_SCHEDULE: `${claimed.getUTCMinutes()} * * * *` }));
-});
+    await completed(await s.start({ BACKUP_SCHEDULE: `${claimed.getUTCMinutes()} * * * *` }));
+  },
+);
 
 Deno.test("After an upgrade, the last scheduled backup tells whether a tick was missed", async () => {
   await using s = await scene();
@@ -135,55 +143,61 @@ function startSink(answered) {
 }
 
 for (const noticer of ["itself", "another replica"]) {
-  Deno.test(`A replica that loses its turn and is taken for dead by ${noticer} fires post-backup once`, async () => {
-    await using s = await scene(t.SAMPLE);
-    const answer = Promise.withResolvers();
-    await using sink = startSink(answer.promise);
-    using _answered = { [Symbol.dispose]: answer.resolve };
-    const living = await s.start();
-    await sink.hookUp(living);
-    const other = noticer === "itself" ? living : await s.start();
-    await using gate = await t.holdDump(s.database);
-    await living.json("POST", "/backups");
-    await gate.reached();
-    await s.database
-      .sql`select pg_terminate_backend(pid) from pg_locks where locktype = 'advisory'`;
-    await waitFor(() => sink.told.length > 0, "the hook");
-    await waitFor(async () => (await backupsOf(other))[0].status === "FAILED");
-    answer.resolve();
-    await waitFor(async () => /connection .* was lost/.test((await backupsOf(other))[0].error));
-    // A shutdown fires what is still owed.
-    await other.stop();
-    assert.deepEqual(sink.told.map(({ error }) => error), [
-      "The connection to the state database was lost.",
-    ]);
-  });
+  slowUnless(noticer === "itself")(
+    `A replica that loses its turn and is taken for dead by ${noticer} fires post-backup once`,
+    async () => {
+      await using s = await scene(t.SAMPLE);
+      const answer = Promise.withResolvers();
+      await using sink = startSink(answer.promise);
+      using _answered = { [Symbol.dispose]: answer.resolve };
+      const living = await s.start();
+      await sink.hookUp(living);
+      const other = noticer === "itself" ? living : await s.start();
+      await using gate = await t.holdDump(s.database);
+      await living.json("POST", "/backups");
+      await gate.reached();
+      await s.database
+        .sql`select pg_terminate_backend(pid) from pg_locks where locktype = 'advisory'`;
+      await waitFor(() => sink.told.length > 0, "the hook");
+      await waitFor(async () => (await backupsOf(other))[0].status === "FAILED");
+      answer.resolve();
+      await waitFor(async () => /connection .* was lost/.test((await backupsOf(other))[0].error));
+      // A shutdown fires what is still owed.
+      await other.stop();
+      assert.deepEqual(sink.told.map(({ error }) => error), [
+        "The connection to the state database was lost.",
+      ]);
+    },
+  );
 }
 
 for (const noticer of ["another replica", "its successor"]) {
-  Deno.test(`When a replica dies in a backup, ${noticer} fires post-backup as FAILED, unasked`, async () => {
-    await using s = await scene(t.SAMPLE);
-    await using sink = startSink();
-    const { told } = sink;
-    const dying = await s.start({ PROJECT_ID: "shop" });
-    await sink.hookUp(dying);
-    let other = noticer === "another replica" && await s.start();
-    await using gate = await t.holdDump(s.database);
-    const { body: { id } } = await dying.json("POST", "/backups");
-    await gate.reached();
-    await dying.stop("SIGKILL");
-    await gate.release();
-    other ||= await s.start();
+  slowUnless(noticer === "its successor")(
+    `When a replica dies in a backup, ${noticer} fires post-backup as FAILED, unasked`,
+    async () => {
+      await using s = await scene(t.SAMPLE);
+      await using sink = startSink();
+      const { told } = sink;
+      const dying = await s.start({ PROJECT_ID: "shop" });
+      await sink.hookUp(dying);
+      let other = noticer === "another replica" && await s.start();
+      await using gate = await t.holdDump(s.database);
+      const { body: { id } } = await dying.json("POST", "/backups");
+      await gate.reached();
+      await dying.stop("SIGKILL");
+      await gate.release();
+      other ||= await s.start();
 
-    await waitFor(() => told.length > 0, "the hook");
-    const [{ error }] = await backupsOf(other);
-    assert.match(error, /replica that ran it stopped/);
-    const { projectId, backupId, status, databases, files, error: reason } = told[0];
-    assert.deepEqual(
-      [told.length, projectId, backupId, status, databases, files, reason],
-      [1, "shop", id, "FAILED", [s.database.name], [], error],
-    );
-  });
+      await waitFor(() => told.length > 0, "the hook");
+      const [{ error }] = await backupsOf(other);
+      assert.match(error, /replica that ran it stopped/);
+      const { projectId, backupId, status, databases, files, error: reason } = told[0];
+      assert.deepEqual(
+        [told.length, projectId, backupId, status, databases, files, reason],
+        [1, "shop", id, "FAILED", [s.database.name], [], error],
+      );
+    },
+  );
 }
 
 Deno.test("A dump's warnings reach the post-backup functions and the backup's record", async () => {

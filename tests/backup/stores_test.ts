@@ -45,22 +45,25 @@ const FAULTS = {
 
 for (const kind of Object.keys(STORES)) {
   for (const [fault, cause] of Object.entries(FAULTS)) {
-    Deno.test(`${fault} on ${kind} leaves the local files, purges nothing and is named`, async () => {
-      await using temp = await tempDirectory();
-      await using store = await startStore(kind, azurite);
-      await Promise.all([store.put(OLDER), t.plant(temp.path, OLDER)]);
-      const [changes, message] = await cause(store);
-      const rules = { purge_remote: "yes", delete_uploaded: "yes", store_retry_time: 0 };
-      const flags = flagsOf({ ...store.settings, ...rules, ...changes });
-      const { backup } = t.commandsFor(cluster, temp.path);
-      const { stderr } = await t.fails(
-        backup("app", "--dump-only", "-Ft", "-Ssha1", "-P0", ...flags),
-        message,
-      );
-      assert.ok(stderr.includes(`Cannot upload to ${store.url}/app_`), stderr);
-      assert.deepEqual(t.shapes(temp.path), [OLDER, "app_TS.tar", "app_TS.tar.sha1"]);
-      assert.deepEqual(await store.keys(), [OLDER]);
-    });
+    slowUnless(kind === "s3")(
+      `${fault} on ${kind} leaves the local files, purges nothing and is named`,
+      async () => {
+        await using temp = await tempDirectory();
+        await using store = await startStore(kind, azurite);
+        await Promise.all([store.put(OLDER), t.plant(temp.path, OLDER)]);
+        const [changes, message] = await cause(store);
+        const rules = { purge_remote: "yes", delete_uploaded: "yes", store_retry_time: 0 };
+        const flags = flagsOf({ ...store.settings, ...rules, ...changes });
+        const { backup } = t.commandsFor(cluster, temp.path);
+        const { stderr } = await t.fails(
+          backup("app", "--dump-only", "-Ft", "-Ssha1", "-P0", ...flags),
+          message,
+        );
+        assert.ok(stderr.includes(`Cannot upload to ${store.url}/app_`), stderr);
+        assert.deepEqual(t.shapes(temp.path), [OLDER, "app_TS.tar", "app_TS.tar.sha1"]);
+        assert.deepEqual(await store.keys(), [OLDER]);
+      },
+    );
   }
 
   slowUnless(kind === "s3")(
@@ -186,33 +189,36 @@ for (const kind of ["sftp", "azure"]) {
 }
 
 for (const kind of ["s3", "azure"]) {
-  Deno.test(`Over TLS, ${kind} takes a backup once its certificate is trusted`, async () => {
-    await using temp = await tempDirectory();
-    await using store = await startStore(kind, azurite);
-    await using certificates = await createCertificates();
-    const path = (name) => join(dirname(certificates.authority), name);
-    const [key, cert] = ["key", "crt"].map((type) =>
-      Deno.readTextFileSync(path(`localhost.${type}`))
-    );
-    await using secure = await startLine(store.line.port, { key, cert });
-    const flags = flagsOf({
-      ...store.settings,
-      [`${kind}_endpoint`]: `https://localhost:${secure.port}`,
-    });
-    const args = ["app", "--dump-only", "-Ft", "--delete-uploaded=yes", ...flags];
-    const refused = await t.fails(
-      t.commandsFor(cluster, join(temp.path, "a")).backup(...args),
-      /certificate/i,
-    );
-    assert.doesNotMatch(refused.stderr, /Trying again/);
-    const trusting = t.commandsFor(cluster, join(temp.path, "b"), {
-      NODE_EXTRA_CA_CERTS: certificates.authority,
-    });
-    await t.succeeds(trusting.backup(...args));
-    await t.succeeds(
-      trusting.verify(store.url, ...flags.filter((flag) => !flag.startsWith("--upload"))),
-    );
-  });
+  slowUnless(kind === "s3")(
+    `Over TLS, ${kind} takes a backup once its certificate is trusted`,
+    async () => {
+      await using temp = await tempDirectory();
+      await using store = await startStore(kind, azurite);
+      await using certificates = await createCertificates();
+      const path = (name) => join(dirname(certificates.authority), name);
+      const [key, cert] = ["key", "crt"].map((type) =>
+        Deno.readTextFileSync(path(`localhost.${type}`))
+      );
+      await using secure = await startLine(store.line.port, { key, cert });
+      const flags = flagsOf({
+        ...store.settings,
+        [`${kind}_endpoint`]: `https://localhost:${secure.port}`,
+      });
+      const args = ["app", "--dump-only", "-Ft", "--delete-uploaded=yes", ...flags];
+      const refused = await t.fails(
+        t.commandsFor(cluster, join(temp.path, "a")).backup(...args),
+        /certificate/i,
+      );
+      assert.doesNotMatch(refused.stderr, /Trying again/);
+      const trusting = t.commandsFor(cluster, join(temp.path, "b"), {
+        NODE_EXTRA_CA_CERTS: certificates.authority,
+      });
+      await t.succeeds(trusting.backup(...args));
+      await t.succeeds(
+        trusting.verify(store.url, ...flags.filter((flag) => !flag.startsWith("--upload"))),
+      );
+    },
+  );
 }
 
 Deno.test("A SAS token stands in for Azure's key, and one that may only write keeps the local copy", async () => {

@@ -4,7 +4,14 @@ import { CALLER_SETTINGS, configuredRoles, createIdentify } from "../../callers/
 import { createLogger } from "../../foundation/log.ts";
 import { readSettings } from "../../foundation/setting.ts";
 import { bearer, clientOf, JWT_SECRET, SECRET } from "../graphql/support.ts";
-import { createDatabase, ROOT, startCluster, startService, waitFor } from "../support/mod.ts";
+import {
+  createDatabase,
+  ROOT,
+  slowTest,
+  startCluster,
+  startService,
+  waitFor,
+} from "../support/mod.ts";
 
 const now = () => Math.floor(Date.now() / 1000);
 const times = () => ({ iat: now(), exp: now() + 600 });
@@ -119,7 +126,7 @@ function documentedSettings(provider) {
   return Object.fromEntries(lines.trim().split("\n").map((line) => line.split("=")));
 }
 
-Deno.test("each provider's tokens get their role with the settings in docs/auth.md", async (t) => {
+slowTest("each provider's tokens get their role with the settings in docs/auth.md", async (t) => {
   // The roles have the manual's names, so they get a cluster of their own.
   await using cluster = await startCluster();
   await using database = await createDatabase(

@@ -1,5 +1,11 @@
 import assert from "node:assert/strict";
-import { createDatabase, startPgBouncer, startService, waitFor } from "../support/mod.ts";
+import {
+  createDatabase,
+  slowUnless,
+  startPgBouncer,
+  startService,
+  waitFor,
+} from "../support/mod.ts";
 import {
   bearer,
   clientOf,
@@ -70,47 +76,54 @@ const LITTERING = [
 ];
 
 for (const route of ["without callers", "with callers", "behind PgBouncer"]) {
-  Deno.test(`nothing that a request leaves in its session reaches another, ${route}`, async () => {
-    const role = uniqueRole("tenant");
-    await using database = await createDatabase(schemaFor(role));
-    await using pooler = route === "behind PgBouncer"
-      ? await startPgBouncer(database.parameters, { poolSize: 1 })
-      : undefined;
-    const callers = route !== "without callers";
-    await using service = await startService({
-      DATABASE_URL: (pooler ?? database).url,
-      DATABASE_POOLER: String(Boolean(pooler)),
-      DATABASE_POOL_SIZE: pooler ? "3" : "1",
-      GRAPHQL_RATE_LIMIT: "0",
-      GRAPHQL_LIVE_POLL_MS: "20",
-      ...callers && { RUNTIME_SECRET: SECRET, JWT_SECRET },
-    });
-    const secret = callers ? { "x-runtime-secret": SECRET } : {};
-    const admin = clientOf(service, secret);
-    const culprit = callers ? clientOf(service, await bearer({ role })) : admin;
-    const litter = async (query) => {
-      const { errors } = (await culprit.send(query)).body;
-      assert.equal(errors?.[0].message, /true|id: 0/.test(query) ? "on purpose" : undefined, query);
-    };
-    const isClean = async (after) => {
-      // The first read runs no code of its own, so nothing is reset on its account.
-      const { traces } = await admin.data("{ traces { who found } }");
-      assert.deepEqual(traces, [{ who: "postgres", found: [] }], after);
-    };
-    for (const query of LITTERING) {
-      await litter(query);
-      await isClean(query);
-      assert.deepEqual(await admin.data("{ has_currval }"), { has_currval: false }, query);
-    }
+  slowUnless(route !== "without callers")(
+    `nothing that a request leaves in its session reaches another, ${route}`,
+    async () => {
+      const role = uniqueRole("tenant");
+      await using database = await createDatabase(schemaFor(role));
+      await using pooler = route === "behind PgBouncer"
+        ? await startPgBouncer(database.parameters, { poolSize: 1 })
+        : undefined;
+      const callers = route !== "without callers";
+      await using service = await startService({
+        DATABASE_URL: (pooler ?? database).url,
+        DATABASE_POOLER: String(Boolean(pooler)),
+        DATABASE_POOL_SIZE: pooler ? "3" : "1",
+        GRAPHQL_RATE_LIMIT: "0",
+        GRAPHQL_LIVE_POLL_MS: "20",
+        ...callers && { RUNTIME_SECRET: SECRET, JWT_SECRET },
+      });
+      const secret = callers ? { "x-runtime-secret": SECRET } : {};
+      const admin = clientOf(service, secret);
+      const culprit = callers ? clientOf(service, await bearer({ role })) : admin;
+      const litter = async (query) => {
+        const { errors } = (await culprit.send(query)).body;
+        assert.equal(
+          errors?.[0].message,
+          /true|id: 0/.test(query) ? "on purpose" : undefined,
+          query,
+        );
+      };
+      const isClean = async (after) => {
+        // The first read runs no code of its own, so nothing is reset on its account.
+        const { traces } = await admin.data("{ traces { who found } }");
+        assert.deepEqual(traces, [{ who: "postgres", found: [] }], after);
+      };
+      for (const query of LITTERING) {
+        await litter(query);
+        await isClean(query);
+        assert.deepEqual(await admin.data("{ has_currval }"), { has_currval: false }, query);
+      }
 
-    await using socket = connectSocket(service, secret);
-    await socket.subscribe("subscription { by_view { id } }").sees({ by_view: [{ id: 1 }] });
-    const watch = socket.subscribe("subscription { traces { who found } }");
-    await Promise.all([...LITTERING, ...LITTERING].flatMap((q) => [litter(q), isClean(q)]));
-    await watch.sees({ traces: [{ who: "postgres", found: [] }] });
-    assert.equal(watch.results.length, 1);
-    assert.deepEqual(await admin.ids("by_trigger"), [1, 1, 1]);
-  });
+      await using socket = connectSocket(service, secret);
+      await socket.subscribe("subscription { by_view { id } }").sees({ by_view: [{ id: 1 }] });
+      const watch = socket.subscribe("subscription { traces { who found } }");
+      await Promise.all([...LITTERING, ...LITTERING].flatMap((q) => [litter(q), isClean(q)]));
+      await watch.sees({ traces: [{ who: "postgres", found: [] }] });
+      assert.equal(watch.results.length, 1);
+      assert.deepEqual(await admin.ids("by_trigger"), [1, 1, 1]);
+    },
+  );
 }
 
 Deno.test("a request that is cancelled leaves no lock, and a deferred trigger still runs as the caller", async () => {

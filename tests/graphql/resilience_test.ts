@@ -3,6 +3,7 @@ import { formatConnectionUrl } from "../../postgres/mod.ts";
 import {
   createCertificates,
   createDatabase,
+  slowTest,
   startCluster,
   startPgBouncer,
   startService,
@@ -133,75 +134,78 @@ Deno.test("the service starts while the database is down, and serves it once it 
   assert.deepEqual(await clientOf(service).ids("tick"), []);
 });
 
-Deno.test("the same queries pass through PgBouncer, over verified TLS and on a hot standby", async () => {
-  await using certificates = await createCertificates();
-  // The embedded PostgreSQL has no pg_basebackup.
-  await using primary = await startCluster({
-    binaries: "installed",
-    config: { ...certificates.config, datestyle: "SQL", intervalstyle: "iso_8601" },
-  });
-  await using database = await createDatabase(
-    `create role reader;
+slowTest(
+  "the same queries pass through PgBouncer, over verified TLS and on a hot standby",
+  async () => {
+    await using certificates = await createCertificates();
+    // The embedded PostgreSQL has no pg_basebackup.
+    await using primary = await startCluster({
+      binaries: "installed",
+      config: { ...certificates.config, datestyle: "SQL", intervalstyle: "iso_8601" },
+    });
+    await using database = await createDatabase(
+      `create role reader;
      create table box (id int primary key, owner text, span interval default '1 day', days daterange default '[2024-01-02,)');
      create table item (id serial primary key, box_id int references box);
      insert into box (id, owner) values (1, 'a'), (2, 'b'); insert into item (box_id) values (1), (2);
      alter table box enable row level security; grant select on box, item to reader;
      create policy own on box using (owner = current_setting('request.jwt.claims')::json ->> 'sub');
      create procedure nothing() language sql as 'select 1';`,
-    { cluster: primary },
-  );
-  await using pooler = await startPgBouncer(database.parameters);
-  await using standby = await startCluster({ standbyOf: primary });
-  const tls = {
-    ...database.parameters,
-    host: "localhost",
-    sslmode: "verify-full",
-    sslrootcert: certificates.authority,
-  };
-  const routes = {
-    pooler: { DATABASE_URL: pooler.url, DATABASE_POOLER: "true" },
-    tls: { DATABASE_URL: formatConnectionUrl(tls) },
-    standby: {
-      DATABASE_URL: formatConnectionUrl({ ...standby.parameters, dbname: database.name }),
-    },
-  };
-  const query =
-    "query ($n: Int) { box(id_gt: $n) { id span days items(limit: 1) { id } } boxConnection { totalCount } }";
-  const box = (id) => ({ id, span: "1 day", days: "[2024-01-02,)", items: [{ id }] });
-  for (const [route, env] of Object.entries(routes)) {
-    await using service = await startService({
-      ...env,
-      RUNTIME_SECRET: SECRET,
-      JWT_SECRET,
-      GRAPHQL_LIVE_POLL_MS: "100",
-    });
-    const admin = clientOf(service, { "x-runtime-secret": SECRET });
-    const callers = [
-      [admin, [1, 2]],
-      [clientOf(service, await bearer({ role: "reader", sub: "a" })), [1]],
-      [clientOf(service, await bearer({ role: "reader", sub: "b" })), [2]],
-    ];
-    await Promise.all(Array.from({ length: 90 }, async (_, turn) => {
-      const [client, ids] = callers[turn % 3];
-      assert.deepEqual(await client.data(query, { n: 0 }), {
-        box: ids.map(box),
-        boxConnection: { totalCount: ids.length },
-      }, route);
-    }));
-    const write =
-      "mutation { createItemWithRelations(input: {box_connect: {id: 2}}) { box { owner } } }";
-    if (route === "standby") assert.equal(await admin.code(write), "READ_ONLY");
-    else {assert.deepEqual(await admin.data(write), {
-        createItemWithRelations: { box: { owner: "b" } },
-      });}
-    assert.deepEqual(await admin.data("mutation { nothing }"), { nothing: true });
+      { cluster: primary },
+    );
+    await using pooler = await startPgBouncer(database.parameters);
+    await using standby = await startCluster({ standbyOf: primary });
+    const tls = {
+      ...database.parameters,
+      host: "localhost",
+      sslmode: "verify-full",
+      sslrootcert: certificates.authority,
+    };
+    const routes = {
+      pooler: { DATABASE_URL: pooler.url, DATABASE_POOLER: "true" },
+      tls: { DATABASE_URL: formatConnectionUrl(tls) },
+      standby: {
+        DATABASE_URL: formatConnectionUrl({ ...standby.parameters, dbname: database.name }),
+      },
+    };
+    const query =
+      "query ($n: Int) { box(id_gt: $n) { id span days items(limit: 1) { id } } boxConnection { totalCount } }";
+    const box = (id) => ({ id, span: "1 day", days: "[2024-01-02,)", items: [{ id }] });
+    for (const [route, env] of Object.entries(routes)) {
+      await using service = await startService({
+        ...env,
+        RUNTIME_SECRET: SECRET,
+        JWT_SECRET,
+        GRAPHQL_LIVE_POLL_MS: "100",
+      });
+      const admin = clientOf(service, { "x-runtime-secret": SECRET });
+      const callers = [
+        [admin, [1, 2]],
+        [clientOf(service, await bearer({ role: "reader", sub: "a" })), [1]],
+        [clientOf(service, await bearer({ role: "reader", sub: "b" })), [2]],
+      ];
+      await Promise.all(Array.from({ length: 90 }, async (_, turn) => {
+        const [client, ids] = callers[turn % 3];
+        assert.deepEqual(await client.data(query, { n: 0 }), {
+          box: ids.map(box),
+          boxConnection: { totalCount: ids.length },
+        }, route);
+      }));
+      const write =
+        "mutation { createItemWithRelations(input: {box_connect: {id: 2}}) { box { owner } } }";
+      if (route === "standby") assert.equal(await admin.code(write), "READ_ONLY");
+      else {assert.deepEqual(await admin.data(write), {
+          createItemWithRelations: { box: { owner: "b" } },
+        });}
+      assert.deepEqual(await admin.data("mutation { nothing }"), { nothing: true });
 
-    await using socket = connectSocket(service, { "x-runtime-secret": SECRET });
-    const watch = socket.subscribe("subscription { box(id: 3) { id } }");
-    await watch.sees({ box: [] });
-    await database.sql`insert into box (id) values (3)`;
-    await watch.sees({ box: [{ id: 3 }] });
-    await database.sql`delete from box where id = 3`;
-    await watch.sees({ box: [] });
-  }
-});
+      await using socket = connectSocket(service, { "x-runtime-secret": SECRET });
+      const watch = socket.subscribe("subscription { box(id: 3) { id } }");
+      await watch.sees({ box: [] });
+      await database.sql`insert into box (id) values (3)`;
+      await watch.sees({ box: [{ id: 3 }] });
+      await database.sql`delete from box where id = 3`;
+      await watch.sees({ box: [] });
+    }
+  },
+);

@@ -3,7 +3,14 @@ import { buildClientSchema, buildSchema, getIntrospectionQuery, printSchema } fr
 import { createLogger } from "../../foundation/log.ts";
 import { NameStore } from "../../graphql/name_store.ts";
 import { formatConnectionUrl, openState } from "../../postgres/mod.ts";
-import { createDatabase, runCommand, startCluster, startService, waitFor } from "../support/mod.ts";
+import {
+  createDatabase,
+  runCommand,
+  slowTest,
+  startCluster,
+  startService,
+  waitFor,
+} from "../support/mod.ts";
 import { clientOf, sharedApi, uniqueRole } from "./support.ts";
 
 const api = sharedApi("", { GRAPHQL_SCHEMA_POLL_MS: "3600000" });
@@ -186,7 +193,7 @@ Deno.test("a name that is taken out of the state by hand is free again", async (
   assert.deepEqual(await api.data("{ fee(n: 1) }"), { fee: "bigint" });
 });
 
-Deno.test("a standby serves the names that its primary has stored", async () => {
+slowTest("a standby serves the names that its primary has stored", async () => {
   // The embedded PostgreSQL has no pg_basebackup.
   await using primary = await startCluster({ binaries: "installed" });
   await using database = await createDatabase(BLOOD, { cluster: primary });
@@ -224,26 +231,29 @@ Deno.test("a role that cannot keep state remembers names in the process, and war
   assert.equal(service.output().match(/remembered only until a restart/g).length, 1);
 });
 
-Deno.test("while a separate state database is down at the start, a contested name is not served", async () => {
-  await using cluster = await startCluster();
-  await using database = await createDatabase(BLOOD);
-  const env = {
-    DATABASE_URL: database.url,
-    STATE_DATABASE_URL: cluster.url,
-    GRAPHQL_SCHEMA_POLL_MS: "100",
-  };
-  await (await startService(env))[Symbol.asyncDispose]();
-  await database.sql.unsafe(ADD_POSITIVE);
-  assert.match((await runCommand(["schema"], { env })).stdout, /"""B-"""\n {2}B_\n/);
-  await cluster.stop();
-  await using service = await startService(env);
-  const client = clientOf(service);
-  assert.ok(!(await namesOf("blood", client)).includes("B_"));
-  assert.match(service.output(), /stored GraphQL names cannot be read/);
-  await cluster.start();
-  await waitFor(async () => (await namesOf("blood", client)).includes("B_"), "the stored names");
-  assert.equal(await stores("B_", client, database.sql), "B-");
-});
+slowTest(
+  "while a separate state database is down at the start, a contested name is not served",
+  async () => {
+    await using cluster = await startCluster();
+    await using database = await createDatabase(BLOOD);
+    const env = {
+      DATABASE_URL: database.url,
+      STATE_DATABASE_URL: cluster.url,
+      GRAPHQL_SCHEMA_POLL_MS: "100",
+    };
+    await (await startService(env))[Symbol.asyncDispose]();
+    await database.sql.unsafe(ADD_POSITIVE);
+    assert.match((await runCommand(["schema"], { env })).stdout, /"""B-"""\n {2}B_\n/);
+    await cluster.stop();
+    await using service = await startService(env);
+    const client = clientOf(service);
+    assert.ok(!(await namesOf("blood", client)).includes("B_"));
+    assert.match(service.output(), /stored GraphQL names cannot be read/);
+    await cluster.start();
+    await waitFor(async () => (await namesOf("blood", client)).includes("B_"), "the stored names");
+    assert.equal(await stores("B_", client, database.sql), "B-");
+  },
+);
 
 Deno.test("a name that has lost characters has the original in its description", async () => {
   await api.use(`create type "a-e" as enum ('x'); create type "a-c" as ("a-f" int);

@@ -43,7 +43,7 @@ Deno.test("two projects that start at the same moment each get a server", async 
   await Promise.all(homes.map((home) => openCluster(`${home}/postgres`)));
   await using stack = new AsyncDisposableStack();
   const outcomes = await Promise.allSettled(homes.map(async (home) => {
-    const { urlFile } = stack.use(await startDevelopmentDatabase(home, {}));
+    const { urlFile } = stack.use(await startDevelopmentDatabase(home, { kind: "demo" }));
     await using sql = connect(parseConnectionString(await Deno.readTextFile(urlFile)));
     return (await sql`show data_directory`)[0].data_directory.split("/").at(-3);
   }));

@@ -292,62 +292,70 @@ test("what a package may never need throws only when it is reached, each time", 
   }
 });
 
-test("each mistake is one sentence that names the file or limit, and the running version stays", async (s) => {
-  await s.deploy("steady", "export default () => 'running';");
-  const mistakes = {
-    "./absent.ts": 'lib.ts:2:8: Cannot find "./absent.ts".',
-    absent:
-      'lib.ts:2:8: Cannot find "absent": install it, list it in package.json or deno.json, or import "npm:absent".',
-    "npm:pluralize@8.999.0": /^lib.ts:2:8: Cannot download npm:pluralize@8.999.0: .*8\.999\.0.*\.$/,
-    "npm:pluralize@8.0.0/absent": 'lib.ts:2:8: Cannot find "npm:pluralize@8.0.0/absent".',
-    "./fast.node": "lib.ts:2:8: ./fast.node is a native addon, which functions cannot load.",
-    compiled: "lib.ts:2:8: compiled is a native addon, which functions cannot load.",
-    wrapper:
-      /^The code does not load: wrapper needs a native addon.* \(npm:wrapper@1.0.0\/index.js:1:\d+\)\.$/,
-    needy:
-      'npm:needy@1.0.0/index.mjs:1:8: Cannot find "peer", which needy needs: add it to package.json or deno.json.',
-    "cloudflare:sockets": "lib.ts:2:8: cloudflare:sockets exists only on Cloudflare.",
-    "./broken.ts": 'broken.ts:1:11: Unexpected ";".',
-    "./broken.wasm": "lib.ts:2:8: broken.wasm is not valid WebAssembly.",
-    "./latin1.ts": "lib.ts:2:8: latin1.ts is not UTF-8 text: save it as UTF-8.",
-    "./logo.png":
-      'lib.ts:2:8: logo.png is not code: import it with { type: "text" } or { type: "bytes" }.',
-    "./throws.ts": "The code does not load: too early (throws.ts:2:7).",
-    large: "The bundle is 10.6 MiB, over the limit of 10 MiB, and npm:large takes 10.5 MiB of it.",
-  };
-  await using project = await projectOf({
-    "index.ts": `import "./lib.ts"; export default () => "new";`,
-    "fast.node": "",
-    "broken.ts": "const a = ;",
-    "broken.wasm": "text",
-    "latin1.ts": Buffer.from("console.log('é');", "latin1"),
-    "logo.png": "",
-    "throws.ts": "// first\nthrow new Error('too early');",
-    ...packageOf("compiled", { "index.js": "", "binding.gyp": "" }),
-    ...packageOf("wrapper", { "index.js": "module.exports = require('compiled/a.node');" }),
-    ...packageOf("needy", { "index.mjs": 'import "peer";' }, { main: "index.mjs" }),
-    ...packageOf("large", { "index.js": `globalThis.a = "${"a".repeat(10.5 * 2 ** 20 - 200)}";` }),
-  });
-  for (const [specifier, expected] of Object.entries(mistakes)) {
-    await project.write({ "lib.ts": `// first\nimport "${specifier}";` });
-    const { code, stdout, stderr } = await howdah(s, project, ["deploy", ".", "--id", "steady"]);
-    assert.deepEqual([code, stdout], [1, ""], specifier);
-    if (typeof expected === "string") assert.equal(stderr, `${expected}\n`);
-    else assert.match(stderr.trimEnd(), expected);
-  }
-  await project.write({ "package.json": Buffer.from("\uFEFF{}", "utf16le") });
-  assert.match((await howdah(s, project, ["deploy", "."])).stderr, /package\.json is not UTF-8/);
-  await project.write({ "deno.json": "{ imports" });
-  assert.match(
-    (await howdah(s, project, ["deploy", "."])).stderr,
-    /deno\.json is not valid JSON: .*\n$/,
-  );
-  assert.match(
-    (await howdah(s, project, ["deploy", "node_modules"])).stderr,
-    /^node_modules has no index\.ts/,
-  );
-  assert.equal(await s.call("steady"), "running");
-});
+test(
+  "each mistake is one sentence that names the file or limit, and the running version stays",
+  async (s) => {
+    await s.deploy("steady", "export default () => 'running';");
+    const mistakes = {
+      "./absent.ts": 'lib.ts:2:8: Cannot find "./absent.ts".',
+      absent:
+        'lib.ts:2:8: Cannot find "absent": install it, list it in package.json or deno.json, or import "npm:absent".',
+      "npm:pluralize@8.999.0":
+        /^lib.ts:2:8: Cannot download npm:pluralize@8.999.0: .*8\.999\.0.*\.$/,
+      "npm:pluralize@8.0.0/absent": 'lib.ts:2:8: Cannot find "npm:pluralize@8.0.0/absent".',
+      "./fast.node": "lib.ts:2:8: ./fast.node is a native addon, which functions cannot load.",
+      compiled: "lib.ts:2:8: compiled is a native addon, which functions cannot load.",
+      wrapper:
+        /^The code does not load: wrapper needs a native addon.* \(npm:wrapper@1.0.0\/index.js:1:\d+\)\.$/,
+      needy:
+        'npm:needy@1.0.0/index.mjs:1:8: Cannot find "peer", which needy needs: add it to package.json or deno.json.',
+      "cloudflare:sockets": "lib.ts:2:8: cloudflare:sockets exists only on Cloudflare.",
+      "./broken.ts": 'broken.ts:1:11: Unexpected ";".',
+      "./broken.wasm": "lib.ts:2:8: broken.wasm is not valid WebAssembly.",
+      "./latin1.ts": "lib.ts:2:8: latin1.ts is not UTF-8 text: save it as UTF-8.",
+      "./logo.png":
+        'lib.ts:2:8: logo.png is not code: import it with { type: "text" } or { type: "bytes" }.',
+      "./throws.ts": "The code does not load: too early (throws.ts:2:7).",
+      large:
+        "The bundle is 10.6 MiB, over the limit of 10 MiB, and npm:large takes 10.5 MiB of it.",
+    };
+    await using project = await projectOf({
+      "index.ts": `import "./lib.ts"; export default () => "new";`,
+      "fast.node": "",
+      "broken.ts": "const a = ;",
+      "broken.wasm": "text",
+      "latin1.ts": Buffer.from("console.log('é');", "latin1"),
+      "logo.png": "",
+      "throws.ts": "// first\nthrow new Error('too early');",
+      ...packageOf("compiled", { "index.js": "", "binding.gyp": "" }),
+      ...packageOf("wrapper", { "index.js": "module.exports = require('compiled/a.node');" }),
+      ...packageOf("needy", { "index.mjs": 'import "peer";' }, { main: "index.mjs" }),
+      ...packageOf("large", {
+        "index.js": `globalThis.a = "${"a".repeat(10.5 * 2 ** 20 - 200)}";`,
+      }),
+    });
+    for (const [specifier, expected] of Object.entries(mistakes)) {
+      await project.write({ "lib.ts": `// first\nimport "${specifier}";` });
+      const { code, stdout, stderr } = await howdah(s, project, ["deploy", ".", "--id", "steady"]);
+      assert.deepEqual([code, stdout], [1, ""], specifier);
+      if (typeof expected === "string") assert.equal(stderr, `${expected}\n`);
+      else assert.match(stderr.trimEnd(), expected);
+    }
+    await project.write({ "package.json": Buffer.from("\uFEFF{}", "utf16le") });
+    assert.match((await howdah(s, project, ["deploy", "."])).stderr, /package\.json is not UTF-8/);
+    await project.write({ "deno.json": "{ imports" });
+    assert.match(
+      (await howdah(s, project, ["deploy", "."])).stderr,
+      /deno\.json is not valid JSON: .*\n$/,
+    );
+    assert.match(
+      (await howdah(s, project, ["deploy", "node_modules"])).stderr,
+      /^node_modules has no index\.ts/,
+    );
+    assert.equal(await s.call("steady"), "running");
+  },
+  { slow: true },
+);
 
 test("files with a byte-order mark, in UTF-16 or with CRLF bundle like clean ones", async (s) => {
   const wide = (text) => Buffer.from(`\uFEFF${text}`, "utf16le");

@@ -8,7 +8,9 @@ import { localhostCertificates, startMailServer } from "./servers.ts";
 import { deployFiles, secretFlags } from "./support.ts";
 
 const test = testOnEach({ process: {} });
-const inBoth = testOnEach({ process: {}, thread: { FUNCTION_ISOLATION: "thread" } });
+const inBoth = testOnEach({ process: {}, thread: { FUNCTION_ISOLATION: "thread" } }, {
+  slow: "thread",
+});
 
 const stack = new AsyncDisposableStack();
 let certificates, cluster;

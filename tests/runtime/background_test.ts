@@ -3,7 +3,9 @@ import { waitFor } from "../support/mod.ts";
 import { COUNTER, FORMS, startFunctions, startGate, testOnEach } from "./support.ts";
 
 const env = { FUNCTION_MAX_WARM: 1, FUNCTION_SPARE_HOSTS: 0 };
-const test = testOnEach({ process: env, thread: { ...env, FUNCTION_ISOLATION: "thread" } });
+const test = testOnEach({ process: env, thread: { ...env, FUNCTION_ISOLATION: "thread" } }, {
+  slow: "thread",
+});
 
 /** Answers at once, and logs "done" when the gate has opened. */
 const later = (gate, waitUntil = "ctx.waitUntil") =>

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { createDatabase, waitFor } from "../support/mod.ts";
+import { createDatabase, slowUnless, waitFor } from "../support/mod.ts";
 import {
   assertFails,
   COUNTER,
@@ -34,7 +34,7 @@ let inForm = FORMS.handler;
 
 function testForms(sentence, test) {
   for (const [name, form] of Object.entries(FORMS)) {
-    Deno.test(`${sentence} (${name})`, async () => {
+    slowUnless(name === "handler")(`${sentence} (${name})`, async () => {
       inForm = form;
       await test();
     });

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { createDatabase, startCluster, waitFor } from "../support/mod.ts";
+import { createDatabase, slowTest, startCluster, waitFor } from "../support/mod.ts";
 import {
   assertFails,
   COUNTER,
@@ -64,7 +64,7 @@ Deno.test("a signal to every process of the service still lets calls in flight f
   for (const pid of hosts) assert.equal(await isRunning(pid), false);
 });
 
-Deno.test("a changed key fails only the functions that have secrets, and says why", async () => {
+slowTest("a changed key fails only the functions that have secrets, and says why", async () => {
   await using database = await createDatabase();
   const start = (env) => startFunctions({ DATABASE_URL: database.url, ...env });
   const secrets = { TOKEN: "value" };

@@ -6,7 +6,9 @@ import { assertFails, connectRaw, FORMS, testOnEach } from "./support.ts";
 const RUNTIME_SECRET = "administrator-secret";
 const PAGE = "https://app.example";
 const env = { RUNTIME_SECRET, CORS_ORIGINS: PAGE };
-const test = testOnEach({ process: env, thread: { ...env, FUNCTION_ISOLATION: "thread" } });
+const test = testOnEach({ process: env, thread: { ...env, FUNCTION_ISOLATION: "thread" } }, {
+  slow: "thread",
+});
 
 /** For each form, code that gives the function expression `serve` the request and the context. */
 const SERVING = {

@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { assertFails, startServer, testOnEach } from "./support.ts";
 
-const test = testOnEach({ process: {}, thread: { FUNCTION_ISOLATION: "thread" } });
+const test = testOnEach({ process: {}, thread: { FUNCTION_ISOLATION: "thread" } }, {
+  slow: "thread",
+});
 const MIB = 1024 * 1024;
 const padded = (code) => `${code}\n//`.padEnd(2 * MIB, "x");
 

@@ -4,7 +4,9 @@ import { waitFor } from "../support/mod.ts";
 import { assertFails, connectRaw, startFunctions, startGate, testOnEach } from "./support.ts";
 
 const env = { FUNCTION_MAX_BODY_MB: 12, FUNCTION_SPARE_HOSTS: 0 };
-const test = testOnEach({ process: env, thread: { ...env, FUNCTION_ISOLATION: "thread" } });
+const test = testOnEach({ process: env, thread: { ...env, FUNCTION_ISOLATION: "thread" } }, {
+  slow: "thread",
+});
 const MIB = 1024 * 1024;
 
 /** `/ticks` streams a dot now and then, `/flood` as fast as it may, and `/` shows the counts. */

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { createDatabase, startService } from "../support/mod.ts";
+import { createDatabase, RUNS_SLOW_TESTS, slowUnless, startService } from "../support/mod.ts";
 
 /** Counts its calls, so its answer shows whether its Worker has been replaced. */
 export const COUNTER = "let calls = 0; function handler() { return ++calls; }";
@@ -43,14 +43,16 @@ export async function startFunctions(env = {}) {
 
 /**
  * Starts one service for each variant for all of a file's tests. Returns a `Deno.test` that runs
- * its test on each. A variant with `DATABASE_URL: true` gets a new database.
+ * its test on each. A variant with `DATABASE_URL: true` gets a new database. The variant named
+ * by `slow` runs with the slow tests, and so does a test that has the option `{ slow: true }`.
  */
-export function testOnEach(variants) {
+export function testOnEach(variants, { slow } = {}) {
   const stack = new AsyncDisposableStack();
   const services = {};
   Deno.test.beforeAll(() =>
     Promise.all(
       Object.entries(variants).map(async ([name, env]) => {
+        if (name === slow && !RUNS_SLOW_TESTS) return;
         const database = env.DATABASE_URL ? stack.use(await createDatabase()) : undefined;
         const service = stack.use(await startFunctions({ ...env, DATABASE_URL: database?.url }));
         services[name] = { ...service, database };
@@ -59,9 +61,10 @@ export function testOnEach(variants) {
   );
   Deno.test.afterAll(() => stack.disposeAsync());
   const names = Object.keys(variants);
-  return (sentence, test) => {
+  return (sentence, test, options = {}) => {
     for (const name of names) {
-      Deno.test(names.length > 1 ? `${sentence} (${name})` : sentence, () => test(services[name]));
+      const title = names.length > 1 ? `${sentence} (${name})` : sentence;
+      slowUnless(name !== slow && !options.slow)(title, () => test(services[name]));
     }
   };
 }

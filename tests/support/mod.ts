@@ -8,7 +8,7 @@ export { stillRunning, withDescendants } from "./process_tree.ts";
 export { SEEDED } from "./seed.ts";
 export { startService, whenServing } from "./service.ts";
 export { startSilentProxy } from "./silent_proxy.ts";
-export { slowTest, slowUnless } from "./slow.ts";
+export { RUNS_SLOW_TESTS, slowTest, slowUnless } from "./slow.ts";
 export { which } from "./system_packages.ts";
 export { tempDirectory } from "./temp_directory.ts";
 export { takeBackup, tour, TOUR_SQL } from "./tour.ts";

@@ -58,7 +58,7 @@ async function runTests(args, binaries) {
 
 function filesWithSlowTests() {
   return globSync("tests/**/*_test.ts")
-    .filter((file) => /\bslow(Test|Unless)\(/.test(Deno.readTextFileSync(file)));
+    .filter((file) => /\bslow(Test\(|Unless\(|: )/.test(Deno.readTextFileSync(file)));
 }
 
 try {
