@@ -29,7 +29,7 @@ export function readCommandLine(
       "[names...]",
       `all, or any of: ${
         known.join(", ")
-      } (default: all but baseline, event-backlog and the backups)`,
+      } (default: all but the baselines, event-backlog and the backups)`,
     )
     .option("-s, --seconds <n>", "length of a timed run", count, 2)
     .option("-w, --warmup <n>", "seconds of load on each side before the timed runs", count, 5)

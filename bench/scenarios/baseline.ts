@@ -31,6 +31,12 @@ export async function baseline(bench: Bench): Promise<Row[]> {
   return rows;
 }
 
+/** The insert alone. It waits for the disk, so it varies the most, and needs many rounds. */
+export async function baselineInsert(bench: Bench): Promise<Row[]> {
+  const earlier = await checkOutBaseline(bench);
+  return [await compareThroughput(bench, earlier, "A single-row insert", INSERT)];
+}
+
 async function compareStarts(bench: Bench, earlier: Checkout): Promise<Row[]> {
   const database = await bench.database(manyTables(1000));
   const RUNTIME_SECRET = crypto.randomUUID();

@@ -2,7 +2,7 @@ import { LARGE_STORE, SMALL_STORE } from "../data/store.ts";
 import type { Bench } from "../harness/bench.ts";
 import type { Row } from "../harness/report.ts";
 import { backupMemory, backupSpeed } from "./backups.ts";
-import { baseline } from "./baseline.ts";
+import { baseline, baselineInsert } from "./baseline.ts";
 import { type Contest, runContest } from "./contest.ts";
 import { cycles } from "./cycles.ts";
 import { eventBacklog, eventRates, eventWrites } from "./events.ts";
@@ -47,6 +47,7 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "pages": { title: "A Connection on a million rows", run: pages },
   "startup": { title: "Start-up", run: startup },
   "baseline": { title: "Beside an earlier commit", run: baseline },
+  "baseline-insert": { title: "Inserts beside an earlier commit", run: baselineInsert },
   "live": { title: "1,000 subscribers on 10 live queries", run: live },
   "function": { title: "A warm function call", run: functionCalls },
   "function-sql": { title: "A function that reads as its caller", run: functionSql },
