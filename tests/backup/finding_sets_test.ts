@@ -1,6 +1,12 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { createDatabase, runCommand, startCluster, tempDirectory } from "../support/mod.ts";
+import {
+  createDatabase,
+  runCommand,
+  slowTest,
+  startCluster,
+  tempDirectory,
+} from "../support/mod.ts";
 import { connect } from "../../postgres/mod.ts";
 import * as t from "./support.ts";
 
@@ -17,26 +23,32 @@ async function plantDump(directory, stamp, label, written) {
 
 const listed = async (running) => JSON.parse((await t.succeeds(running)).stdout).backups;
 
-Deno.test("In the hour that the clocks repeat, listing, restore and retention know the newer set", async () => {
-  await using temp = await tempDirectory();
-  await using cluster = await startCluster();
-  await (await createDatabase("", { name: "app", cluster }))[Symbol.asyncDispose]();
-  await plantDump(temp.path, "2025-10-26_02-45-00", "summer", "2025-10-26T00:50:00Z");
-  await plantDump(temp.path, "2025-10-26_02-15-00", "winter", "2025-10-26T01:20:00Z");
-  const env = { TZ: "Europe/Berlin", BACKUP_DIRECTORY: temp.path };
-  const { backup, backups, restore } = t.commandsFor(cluster, temp.path, env);
-  for (const path of [[], [temp.path]]) {
-    assert.deepEqual((await listed(backups("--json", ...path))).map(({ timestamp }) => timestamp), [
-      "2025-10-26T01:15:00.000Z",
-      "2025-10-26T00:45:00.000Z",
-    ]);
-  }
-  await t.succeeds(restore("--to", "copy"));
-  await using sql = connect({ ...cluster.parameters, dbname: "copy" }, { max: 1 });
-  assert.equal((await sql`select label from marks`)[0].label, "winter");
-  await t.succeeds(backup("app", "--dump-only", "-P0", "-K2"));
-  assert.deepEqual(t.shapes(temp.path), ["app_2025-10-26_02-15-00.sql", "app_TS.dump"]);
-});
+slowTest(
+  "In the hour that the clocks repeat, listing, restore and retention know the newer set",
+  async () => {
+    await using temp = await tempDirectory();
+    await using cluster = await startCluster();
+    await (await createDatabase("", { name: "app", cluster }))[Symbol.asyncDispose]();
+    await plantDump(temp.path, "2025-10-26_02-45-00", "summer", "2025-10-26T00:50:00Z");
+    await plantDump(temp.path, "2025-10-26_02-15-00", "winter", "2025-10-26T01:20:00Z");
+    const env = { TZ: "Europe/Berlin", BACKUP_DIRECTORY: temp.path };
+    const { backup, backups, restore } = t.commandsFor(cluster, temp.path, env);
+    for (const path of [[], [temp.path]]) {
+      assert.deepEqual(
+        (await listed(backups("--json", ...path))).map(({ timestamp }) => timestamp),
+        [
+          "2025-10-26T01:15:00.000Z",
+          "2025-10-26T00:45:00.000Z",
+        ],
+      );
+    }
+    await t.succeeds(restore("--to", "copy"));
+    await using sql = connect({ ...cluster.parameters, dbname: "copy" }, { max: 1 });
+    assert.equal((await sql`select label from marks`)[0].label, "winter");
+    await t.succeeds(backup("app", "--dump-only", "-P0", "-K2"));
+    assert.deepEqual(t.shapes(temp.path), ["app_2025-10-26_02-15-00.sql", "app_TS.dump"]);
+  },
+);
 
 Deno.test("The repeated hour is read in any zone, and from the order of files that were copied", async () => {
   const cases = [

@@ -136,7 +136,7 @@ Deno.test("A custom dump keeps the offsets that let pg_restore seek", async () =
   assert.deepEqual(ours.subarray(100), bare.subarray(100));
 });
 
-Deno.test("A passphrase encrypts in age's format, and --decrypt needs the same one", async () => {
+slowTest("A passphrase encrypts in age's format, and --decrypt needs the same one", async () => {
   await using temp = await tempDirectory();
   const { backup } = t.commandsFor(cluster, temp.path, { PGBK_CIPHER_PASS: "correct hörse" });
   await t.succeeds(backup("shop", "--dump-only", "--encrypt"));

@@ -31,7 +31,7 @@ async function warningsOf(database, section, { server = database, env, args = []
   return warnings.map((warning) => warning.replace(`"${database.name}": `, ""));
 }
 
-Deno.test("Large objects that a choice of schemas or tables leaves out are a warning", async () => {
+slowTest("Large objects that a choice of schemas or tables leaves out are a warning", async () => {
   await using database = await createDatabase(
     "create table a (); select lo_from_bytea(0, 'x') from generate_series(1, 20)",
   );

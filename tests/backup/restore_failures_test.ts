@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { formatConnectionUrl } from "../../postgres/mod.ts";
 import {
   createDatabase,
+  slowTest,
   startCluster,
   startService,
   tempDirectory,
@@ -188,43 +189,46 @@ Deno.test("--verify-restore fails a dump that cannot be restored, whatever the r
   }
 });
 
-Deno.test("The service's restore takes noOwner and keepGoing, and its error names them", async () => {
-  const role = await r.asNewRole(cluster, "service", "createdb in role pg_read_all_data");
-  await using _served = await createDatabase(PLACES, { name: "served", cluster });
-  await cluster.sql`grant create on database served to service`;
-  await using service = await startService({
-    DATABASE_URL: formatConnectionUrl({ ...role.parameters, dbname: "served" }),
-    BACKUP_DIRECTORY: folder("service"),
-  });
-  const { body: { id } } = await service.json("POST", "/backups");
-  const ended = (pick) =>
-    waitFor(
-      async () => {
-        const job = pick((await service.json("GET", `/backups/${id}`)).body);
-        return job.status !== "IN_PROGRESS" && job;
-      },
-      "the job to end",
-      60_000,
+slowTest(
+  "The service's restore takes noOwner and keepGoing, and its error names them",
+  async () => {
+    const role = await r.asNewRole(cluster, "service", "createdb in role pg_read_all_data");
+    await using _served = await createDatabase(PLACES, { name: "served", cluster });
+    await cluster.sql`grant create on database served to service`;
+    await using service = await startService({
+      DATABASE_URL: formatConnectionUrl({ ...role.parameters, dbname: "served" }),
+      BACKUP_DIRECTORY: folder("service"),
+    });
+    const { body: { id } } = await service.json("POST", "/backups");
+    const ended = (pick) =>
+      waitFor(
+        async () => {
+          const job = pick((await service.json("GET", `/backups/${id}`)).body);
+          return job.status !== "IN_PROGRESS" && job;
+        },
+        "the job to end",
+        60_000,
+      );
+    assert.equal((await ended((backup) => backup)).error, null);
+    const restore = async (options) => {
+      const path = `/backups/${id}/restore`;
+      assert.equal((await service.json("POST", path, { to: "by_route", ...options })).status, 202);
+      return await ended((backup) => backup.restore);
+    };
+    assert.equal(
+      (await restore({})).error,
+      'The owner of the database cannot be restored: "service" does not have the rights of the role ' +
+        '"postgres"; use noOwner to give everything to the restoring role, or make it a member of that one.',
     );
-  assert.equal((await ended((backup) => backup)).error, null);
-  const restore = async (options) => {
-    const path = `/backups/${id}/restore`;
-    assert.equal((await service.json("POST", path, { to: "by_route", ...options })).status, 202);
-    return await ended((backup) => backup.restore);
-  };
-  assert.equal(
-    (await restore({})).error,
-    'The owner of the database cannot be restored: "service" does not have the rights of the role ' +
-      '"postgres"; use noOwner to give everything to the restoring role, or make it a member of that one.',
-  );
-  const { status, error, failed } = await restore({ noOwner: true, keepGoing: true });
-  assert.deepEqual([status, error], [
-    "FAILED",
-    '"by_route" is restored without 3 objects that failed.',
-  ]);
-  assert.deepEqual(failed[0], {
-    object: "table public.a_places",
-    reason: 'type "metres" does not exist',
-  });
-  assert.ok((await tablesOf("by_route")).includes("b_plain"));
-});
+    const { status, error, failed } = await restore({ noOwner: true, keepGoing: true });
+    assert.deepEqual([status, error], [
+      "FAILED",
+      '"by_route" is restored without 3 objects that failed.',
+    ]);
+    assert.deepEqual(failed[0], {
+      object: "table public.a_places",
+      reason: 'type "metres" does not exist',
+    });
+    assert.ok((await tablesOf("by_route")).includes("b_plain"));
+  },
+);

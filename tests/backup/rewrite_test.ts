@@ -5,6 +5,7 @@ import { connect } from "../../postgres/mod.ts";
 import {
   createCertificates,
   createDatabase,
+  slowTest,
   slowUnless,
   startCluster,
   startSilentProxy,
@@ -301,28 +302,31 @@ Deno.test("A dump survives the end of the session that watches it", async () => 
   assert.doesNotMatch((await t.succeeds(child.finished)).stderr, /WARN/);
 });
 
-Deno.test("A long wait for a lock names the table and the session, and can be interrupted", async () => {
-  await using s = await scene();
-  await using holder = connect({ ...s.database.parameters, application_name: "migrator" }, {
-    max: 1,
-  });
-  const [{ pid }] = await holder`select pg_backend_pid() as pid`;
-  await holder.unsafe("begin; lock table z");
-  await using child = s.spawn("backup", ...s.args);
-  await waitFor(() => child.output().includes("has waited"), "the report", 90_000);
-  const { user } = s.database.parameters;
-  assert.match(
-    child.output(),
-    RegExp(
-      `WARN: .* 10 s for a lock on public.z, behind session ${pid} \\(${user}, migrator, idle in`,
-    ),
-  );
-  child.kill();
-  await t.fails(child.finished, /Stopped by a signal/);
-  assert.deepEqual(t.listing(s.out), []);
-});
+slowTest(
+  "A long wait for a lock names the table and the session, and can be interrupted",
+  async () => {
+    await using s = await scene();
+    await using holder = connect({ ...s.database.parameters, application_name: "migrator" }, {
+      max: 1,
+    });
+    const [{ pid }] = await holder`select pg_backend_pid() as pid`;
+    await holder.unsafe("begin; lock table z");
+    await using child = s.spawn("backup", ...s.args);
+    await waitFor(() => child.output().includes("has waited"), "the report", 90_000);
+    const { user } = s.database.parameters;
+    assert.match(
+      child.output(),
+      RegExp(
+        `WARN: .* 10 s for a lock on public.z, behind session ${pid} \\(${user}, migrator, idle in`,
+      ),
+    );
+    child.kill();
+    await t.fails(child.finished, /Stopped by a signal/);
+    assert.deepEqual(t.listing(s.out), []);
+  },
+);
 
-Deno.test("A dump whose connections go silent is taken again, and its locks are freed", async () => {
+slowTest("A dump whose connections go silent is taken again, and its locks are freed", async () => {
   await using s = await scene();
   await using proxy = await startSilentProxy(s.database.parameters);
   proxy.silenceAt("COPY public.z");

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import {
   createDatabase,
+  slowTest,
   startCluster,
   startService,
   tempDirectory,
@@ -155,7 +156,7 @@ Deno.test("A download, with a profile's keys, neither leaves the directory nor r
   assert.equal(await Deno.readTextFile(join(out, "present")), "older backup");
 });
 
-Deno.test("The service restores from the bucket when its directory has been lost", async () => {
+slowTest("The service restores from the bucket when its directory has been lost", async () => {
   await using temp = await tempDirectory();
   await using s3 = await startS3();
   const [config, out] = [join(temp.path, "config"), join(temp.path, "out")];

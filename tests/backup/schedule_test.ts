@@ -109,19 +109,22 @@ slowTest(
   },
 );
 
-Deno.test("After an upgrade, the last scheduled backup tells whether a tick was missed", async () => {
-  await using s = await scene();
-  await (await s.start()).stop();
-  const detail = { projectId: "p", type: "SCHEDULED", databases: [], sets: [], hooks: {} };
-  await s.database.sql`
+slowTest(
+  "After an upgrade, the last scheduled backup tells whether a tick was missed",
+  async () => {
+    await using s = await scene();
+    await (await s.start()).stop();
+    const detail = { projectId: "p", type: "SCHEDULED", databases: [], sets: [], hooks: {} };
+    await s.database.sql`
     insert into howdah.backup_job (id, kind, backup_id, status, started_at, detail)
     values ('a', 'backup', 'a', 'FAILED', now() - interval '1 day', ${
-    JSON.stringify(detail)
-  }::text::json)`;
-  const service = await s.start(yearlyAt(Date.now() - 3_600_000));
-  await completed(service);
-  assert.equal(await missedBy(service), 1);
-});
+      JSON.stringify(detail)
+    }::text::json)`;
+    const service = await s.start(yearlyAt(Date.now() - 3_600_000));
+    await completed(service);
+    assert.equal(await missedBy(service), 1);
+  },
+);
 
 /** Receives what a post-backup function is told. The function returns once `answered` has settled. */
 function startSink(answered) {

@@ -1,7 +1,13 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { formatConnectionUrl } from "../../postgres/mod.ts";
-import { createDatabase, runCommand, startCluster, startService } from "../support/mod.ts";
+import {
+  createDatabase,
+  runCommand,
+  slowTest,
+  startCluster,
+  startService,
+} from "../support/mod.ts";
 import { tempDirectory, waitFor } from "../support/mod.ts";
 import * as t from "./support.ts";
 
@@ -270,7 +276,7 @@ Deno.test("Without a database, the routes say what is missing", async () => {
   assert.deepEqual([status, body.error], [503, "Backups need DATABASE_URL."]);
 });
 
-Deno.test("Behind a pooler, pg_dump runs only on the direct connection", async () => {
+slowTest("Behind a pooler, pg_dump runs only on the direct connection", async () => {
   await using pooled = await deployment(1, { DATABASE_POOLER: "true" });
   const { status, body } = await pooled.replicas[0].json("POST", "/backups");
   assert.deepEqual([status, /BACKUP_DATABASE_URL/.test(body.error)], [503, true]);
@@ -280,7 +286,7 @@ Deno.test("Behind a pooler, pg_dump runs only on the direct connection", async (
   assert.deepEqual([backup.status, backup.databases], ["COMPLETED", [name]]);
 });
 
-Deno.test("A restart of PostgreSQL fails the running backup, and the next one works", async () => {
+slowTest("A restart of PostgreSQL fails the running backup, and the next one works", async () => {
   await using d = await deployment(1);
   const [service] = d.replicas;
   const gate = await t.holdDump(d.database);

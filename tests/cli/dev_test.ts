@@ -5,6 +5,7 @@ import { connect, parseConnectionString } from "../../postgres/mod.ts";
 import {
   createDatabase,
   runCommand,
+  slowTest,
   spawnCommand,
   spawnProgram,
   stillRunning,
@@ -82,7 +83,7 @@ Deno.test("the three commands that dev prints work, Ctrl-C leaves nothing, and d
   await tour(second);
 });
 
-Deno.test("dev runs on the embedded PostgreSQL 18, demands a password, and dies whole", async () => {
+slowTest("dev runs on the embedded PostgreSQL 18, demands a password, and dies whole", async () => {
   await using project = await createProject();
   await using service = await project.start({}, ["--postgres", "embedded"]);
   await using sql = connect(project.parameters());

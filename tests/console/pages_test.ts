@@ -67,7 +67,7 @@ Deno.test("the Overview counts the application's calls, and shows backups and fi
   await page.sees("Requests per 15 min");
 });
 
-Deno.test("the Overview plots the jobs that are due and wait", async () => {
+slowTest("the Overview plots the jobs that are due and wait", async () => {
   await using database = await createDatabase("");
   await using service = await startService({ DATABASE_URL: database.url });
   const code = "export const handler = () => new Promise((done) => setTimeout(done, 600_000));";

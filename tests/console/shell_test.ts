@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import {
   createDatabase,
   freePort,
+  slowTest,
   startCluster,
   startService,
   takeBackup,
@@ -60,7 +61,7 @@ Deno.test("with no database the console opens on functions, and says what the re
   await page.sees("Backups need a database");
 });
 
-Deno.test("while the database is down each page says so, and then recovers by itself", async () => {
+slowTest("while the database is down each page says so, and then recovers by itself", async () => {
   await using cluster = await startCluster();
   await cluster.stop();
   await using service = await startService({ DATABASE_URL: cluster.url });
@@ -81,7 +82,7 @@ Deno.test("while the database is down each page says so, and then recovers by it
   await page.getByText("The service is not ready.").waitFor({ state: "hidden" });
 });
 
-Deno.test("no page is wider than a phone, and the colours follow the system", async () => {
+slowTest("no page is wider than a phone, and the colours follow the system", async () => {
   await using database = await createDatabase(TOUR_SQL);
   await using directory = await tempDirectory();
   const env = { DATABASE_URL: database.url, BACKUP_DIRECTORY: directory.path };

@@ -7,6 +7,7 @@ import { cached, setUpWith } from "../slow/setup/cache.ts";
 import {
   ROOT,
   runCommand,
+  slowTest,
   spawnProgram,
   startCluster,
   startService,
@@ -110,14 +111,17 @@ Deno.test("Code Generator writes types that check and that fit the answers", asy
   await run("--check", "--sloppy-imports", "src/typed.ts");
 });
 
-Deno.test("Apollo Client batches Code Generator's trusted documents, by text and by hash", async () => {
-  await run("node_modules/@graphql-codegen/cli/esm/bin.js", "--config", "trusted/codegen.js");
-  await api.sql`grant select, update on film to visitor`;
-  await using service = await startService({
-    DATABASE_URL: api.database.url,
-    RUNTIME_SECRET: SECRET,
-    GRAPHQL_ANON_ROLE: "visitor",
-    GRAPHQL_TRUSTED_DOCUMENTS: join(project, "trusted/gql/persisted-documents.json"),
-  });
-  assert.equal(await run("--sloppy-imports", "use_trusted.js", `${service.url}/graphql`), "");
-});
+slowTest(
+  "Apollo Client batches Code Generator's trusted documents, by text and by hash",
+  async () => {
+    await run("node_modules/@graphql-codegen/cli/esm/bin.js", "--config", "trusted/codegen.js");
+    await api.sql`grant select, update on film to visitor`;
+    await using service = await startService({
+      DATABASE_URL: api.database.url,
+      RUNTIME_SECRET: SECRET,
+      GRAPHQL_ANON_ROLE: "visitor",
+      GRAPHQL_TRUSTED_DOCUMENTS: join(project, "trusted/gql/persisted-documents.json"),
+    });
+    assert.equal(await run("--sloppy-imports", "use_trusted.js", `${service.url}/graphql`), "");
+  },
+);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { getIntrospectionQuery } from "graphql";
 import { serverAudits } from "graphql-http";
-import { waitFor } from "../support/mod.ts";
+import { slowTest, waitFor } from "../support/mod.ts";
 import { connectSocket, sharedApi, startApi } from "./support.ts";
 
 const MUSIC = `
@@ -211,24 +211,27 @@ Deno.test("values, bodies and results past their limits are refused, and those a
   assert.deepEqual([status, body.errors[0].extensions.code], [413, "BODY_TOO_LARGE"]);
 });
 
-Deno.test("many very long statements make the service renew its connections, and no request fails", async () => {
-  const column = "c".repeat(63);
-  await using own = await startApi(
-    `create table t (id int primary key, ${column} int); insert into t values (1, 1);
+slowTest(
+  "many very long statements make the service renew its connections, and no request fails",
+  async () => {
+    const column = "c".repeat(63);
+    await using own = await startApi(
+      `create table t (id int primary key, ${column} int); insert into t values (1, 1);
      create function pid() returns int stable language sql as 'select pg_backend_pid()';`,
-    { DATABASE_POOL_SIZE: "1" },
-  );
-  const query = "query ($or: [t_Filter!]) { pid t(or: $or) { id } }";
-  const or = Array(1600).fill({ [column]: { isNull: false, isNotNull: true } });
-  const pids = new Set();
-  for (let round = 0; round < 30; round++) {
-    for (const { pid, t } of await Promise.all([1, 2, 3, 4].map(() => own.data(query, { or })))) {
-      assert.deepEqual(t, [{ id: 1 }]);
-      pids.add(pid);
+      { DATABASE_POOL_SIZE: "1" },
+    );
+    const query = "query ($or: [t_Filter!]) { pid t(or: $or) { id } }";
+    const or = Array(1600).fill({ [column]: { isNull: false, isNotNull: true } });
+    const pids = new Set();
+    for (let round = 0; round < 30; round++) {
+      for (const { pid, t } of await Promise.all([1, 2, 3, 4].map(() => own.data(query, { or })))) {
+        assert.deepEqual(t, [{ id: 1 }]);
+        pids.add(pid);
+      }
     }
-  }
-  assert.equal(pids.size, 2);
-});
+    assert.equal(pids.size, 2);
+  },
+);
 
 const napping = async ({ sql }) =>
   (await sql`select from pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'`)

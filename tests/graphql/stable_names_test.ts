@@ -145,29 +145,32 @@ Deno.test("a table that is renamed to its singular keeps the mutations that had 
   }
 });
 
-Deno.test("replicas that see a change at once, a restart and the schema command all agree", async () => {
-  await api.use(`${BLOOD} ${fee("int")}`);
-  const env = { DATABASE_URL: api.database.url };
-  const sdl = async (service) =>
-    printSchema(buildClientSchema(
-      await clientOf(service).data(getIntrospectionQuery({ inputValueDeprecation: true })),
-    ));
-  {
-    await using replica = await startService(env);
-    await api.sql.unsafe(`${ADD_POSITIVE}; ${fee("bigint")}`);
-    await Promise.all([api.reload(), replica.json("POST", "/graphql/reload")]);
-    assert.equal(await sdl(replica), await sdl(api.service));
-  }
-  await api.sql`alter type blood add value 'B!' before 'B+'`;
-  const { stdout } = await runCommand(["schema"], { env });
-  await using restarted = await startService(env);
-  const values = buildSchema(stdout).getType("blood").getValues();
-  assert.deepEqual(
-    values.map(({ name, description }) => ({ name, description })),
-    await members("blood", clientOf(restarted)),
-  );
-  assert.equal(await stores("B_", clientOf(restarted)), "B-");
-});
+slowTest(
+  "replicas that see a change at once, a restart and the schema command all agree",
+  async () => {
+    await api.use(`${BLOOD} ${fee("int")}`);
+    const env = { DATABASE_URL: api.database.url };
+    const sdl = async (service) =>
+      printSchema(buildClientSchema(
+        await clientOf(service).data(getIntrospectionQuery({ inputValueDeprecation: true })),
+      ));
+    {
+      await using replica = await startService(env);
+      await api.sql.unsafe(`${ADD_POSITIVE}; ${fee("bigint")}`);
+      await Promise.all([api.reload(), replica.json("POST", "/graphql/reload")]);
+      assert.equal(await sdl(replica), await sdl(api.service));
+    }
+    await api.sql`alter type blood add value 'B!' before 'B+'`;
+    const { stdout } = await runCommand(["schema"], { env });
+    await using restarted = await startService(env);
+    const values = buildSchema(stdout).getType("blood").getValues();
+    assert.deepEqual(
+      values.map(({ name, description }) => ({ name, description })),
+      await members("blood", clientOf(restarted)),
+    );
+    assert.equal(await stores("B_", clientOf(restarted)), "B-");
+  },
+);
 
 Deno.test("of two replicas that store names at once, the second must start over", async () => {
   const log = createLogger({ write() {} });

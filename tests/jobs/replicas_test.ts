@@ -44,46 +44,49 @@ for (const pooler of [false, true]) {
   );
 }
 
-Deno.test("with the state elsewhere, the served database is untouched until its queue is needed, and a restart catches up", async () => {
-  await using db = await createOwnedDatabase("create table notes (id int primary key)");
-  await db.admin.unsafe(
-    `alter database ${db.name} set default_transaction_isolation = serializable`,
-  );
-  await using state = await createOwnedDatabase();
-  const env = { ...db.env, STATE_DATABASE_URL: state.url };
-  using inbox = startInbox();
-  using ticks = startInbox();
-  {
-    await using s = await startJobs(env);
-    const [{ started }] = await db.admin`select now()::text as started`;
-    const newConnections = async () =>
-      (await db.admin`select from pg_stat_activity
+slowTest(
+  "with the state elsewhere, the served database is untouched until its queue is needed, and a restart catches up",
+  async () => {
+    await using db = await createOwnedDatabase("create table notes (id int primary key)");
+    await db.admin.unsafe(
+      `alter database ${db.name} set default_transaction_isolation = serializable`,
+    );
+    await using state = await createOwnedDatabase();
+    const env = { ...db.env, STATE_DATABASE_URL: state.url };
+    using inbox = startInbox();
+    using ticks = startInbox();
+    {
+      await using s = await startJobs(env);
+      const [{ started }] = await db.admin`select now()::text as started`;
+      const newConnections = async () =>
+        (await db.admin`select from pg_stat_activity
         where usename = ${db.owner} and backend_start > ${started}::text::timestamptz`).length;
-    for (const [id, catchUp] of [["eager", true], ["easy", false]]) {
-      await s.deploy(id, ticks.code, { schedule: "0 0 1 1 *", catchUp });
+      for (const [id, catchUp] of [["eager", true], ["easy", false]]) {
+        await s.deploy(id, ticks.code, { schedule: "0 0 1 1 *", catchUp });
+      }
+      await Promise.all([s.jobs("eager"), s.get("/jobs/summary"), s.metrics()]);
+      // The checks at start close theirs, and the queue would keep one for 30 seconds.
+      await waitFor(async () => await newConnections() === 0, "no new connection", 20_000);
+      assert.equal((await db.admin`select from pg_namespace where nspname = 'howdah'`).length, 0);
+      await s.deploy("watch", inbox.code, { on: [{ table: "notes" }], ordered: true });
+      assert.ok(await newConnections() > 0);
+      await db.sql`insert into notes values (1)`;
+      await s.until("watch", "done");
+      assert.equal(await s.stop(), 0);
     }
-    await Promise.all([s.jobs("eager"), s.get("/jobs/summary"), s.metrics()]);
-    // The checks at start close theirs, and the queue would keep one for 30 seconds.
-    await waitFor(async () => await newConnections() === 0, "no new connection", 20_000);
-    assert.equal((await db.admin`select from pg_namespace where nspname = 'howdah'`).length, 0);
-    await s.deploy("watch", inbox.code, { on: [{ table: "notes" }], ordered: true });
-    assert.ok(await newConnections() > 0);
-    await db.sql`insert into notes values (1)`;
-    await s.until("watch", "done");
-    assert.equal(await s.stop(), 0);
-  }
-  await db.sql`insert into notes values (2)`;
-  await state.sql`update howdah.function_version set deployed_at = now() - interval '3 years'`;
-  await using s = await startJobs(env);
-  assert.deepEqual((await inbox.events(2)).map((event) => event.new.id), [1, 2]);
-  await s.until("eager", "done");
-  const newYear = new Date(new Date().getFullYear(), 0, 1).toISOString();
-  assert.deepEqual(ticks.calls.map(({ data }) => data), [{ scheduledAt: newYear }]);
-  assert.deepEqual(await s.jobs("easy"), []);
-  await s.remove("watch");
-  assert.deepEqual(await triggersOn(db, "notes"), []);
-  assert.doesNotMatch(s.output(), /cannot be delivered|cannot start|cannot be checked/);
-});
+    await db.sql`insert into notes values (2)`;
+    await state.sql`update howdah.function_version set deployed_at = now() - interval '3 years'`;
+    await using s = await startJobs(env);
+    assert.deepEqual((await inbox.events(2)).map((event) => event.new.id), [1, 2]);
+    await s.until("eager", "done");
+    const newYear = new Date(new Date().getFullYear(), 0, 1).toISOString();
+    assert.deepEqual(ticks.calls.map(({ data }) => data), [{ scheduledAt: newYear }]);
+    assert.deepEqual(await s.jobs("easy"), []);
+    await s.remove("watch");
+    assert.deepEqual(await triggersOn(db, "notes"), []);
+    assert.doesNotMatch(s.output(), /cannot be delivered|cannot start|cannot be checked/);
+  },
+);
 
 slowTest(
   "when a restore has swapped the engine's numbers for two functions, each still gets its own jobs",

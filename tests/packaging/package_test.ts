@@ -101,7 +101,7 @@ slowTest("installed from a tarball, a project goes from init to a push", async (
   await checkProject(howdah, asUser());
 });
 
-Deno.test("the tutorial's commands do what it says, and build examples/orders", async (t) => {
+slowTest("the tutorial's commands do what it says, and build examples/orders", async (t) => {
   await followTutorial(t, howdah, tarball);
 });
 
@@ -117,7 +117,7 @@ async function killOutright(command, ...more) {
   }
 }
 
-Deno.test("kill -9 ends the service and its functions, however it was launched", async () => {
+slowTest("kill -9 ends the service and its functions, however it was launched", async () => {
   const project = `${directory.path}/from-tarball`;
   await Deno.writeTextFile(`${project}/package.json`, '{"scripts": {"start": "howdah serve"}}');
   for (
@@ -136,7 +136,7 @@ Deno.test("kill -9 ends the service and its functions, however it was launched",
   }
 });
 
-Deno.test("kill -9 ends dev with its PostgreSQL, and a backup with its pg_dump", async () => {
+slowTest("kill -9 ends dev with its PostgreSQL, and a backup with its pg_dump", async () => {
   await using dev = await whenServing(spawnProgram(howdah, ["dev"], asUser({ PORT: "0" })));
   const pidFile = `${directory.home}/.howdah/postgres/data/postmaster.pid`;
   await killOutright(dev, parseInt(Deno.readTextFileSync(pidFile)));

@@ -17,6 +17,7 @@ import {
   createCertificates,
   createDatabase,
   SEEDED,
+  slowTest,
   spawnProgram,
   startCluster,
   startPgBouncer,
@@ -172,7 +173,7 @@ Deno.test("pings disturb neither statements, transactions nor the closing of idl
   await waitFor(() => it.sql.stats.connections === 0);
 });
 
-Deno.test("after a failover to another server, with TLS, the pool moves there", async () => {
+slowTest("after a failover to another server, with TLS, the pool moves there", async () => {
   await using certificates = await createCertificates();
   await using cluster = await startCluster({ config: certificates.config });
   await using standby = await startCluster({ standbyOf: cluster, config: certificates.config });

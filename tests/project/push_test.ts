@@ -224,7 +224,7 @@ async function killAndFinish(folder, pattern, count, isDelivered) {
   return seen === count;
 }
 
-Deno.test("a push that is killed while it builds an index is finished by the next", async () => {
+slowTest("a push that is killed while it builds an index is finished by the next", async () => {
   await using folder = await createFolder(SHOP);
   assert.ok(await killAndFinish(folder, /\*\/ create index/, 1, true));
 });

@@ -120,7 +120,7 @@ slowTest("the files do not depend on the order in which tables were made", async
   assert.deepEqual(generated(), before);
 });
 
-Deno.test("--check passes an addition and fails a removal, against the schema in git", async () => {
+slowTest("--check passes an addition and fails a removal, against the schema in git", async () => {
   await database.sql`alter table items add price int`;
   assert.equal((await types(["--check"])).stdout, "Nothing breaks schema.graphql.\n");
 

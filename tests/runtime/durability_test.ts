@@ -106,7 +106,7 @@ test("secrets stored by the first release open, but only for their own function"
   assertFails(await s.tryCall("thief"), 500, "SECRETS_UNREADABLE", /thief/);
 });
 
-Deno.test("functions and hooks carry on while the database is down, and recover", async () => {
+slowTest("functions and hooks carry on while the database is down, and recover", async () => {
   await using cluster = await startCluster();
   await using s = await startFunctions({ DATABASE_URL: cluster.url, FUNCTION_MAX_WARM: 1 });
   await s.deploy("cold", COUNTER);

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { createDatabase, startCluster, waitFor } from "../support/mod.ts";
+import { createDatabase, slowTest, startCluster, waitFor } from "../support/mod.ts";
 import { assertFails, COUNTER, startFunctions, testOnEach } from "./support.ts";
 
 const test = testOnEach({
@@ -112,21 +112,24 @@ Deno.test("secrets that are set at once on two replicas, beside a deploy, are al
   for (const s of [one, two]) assert.deepEqual(Object.values(await s.call("shared")), names);
 });
 
-Deno.test("large code is read when its Worker first starts, and then outlasts an outage", async () => {
-  await using cluster = await startCluster();
-  const env = { DATABASE_URL: cluster.url, FUNCTION_MAX_WARM: 1, FUNCTION_ISOLATION: "thread" };
-  {
-    await using first = await startFunctions(env);
-    await first.deploy("small", COUNTER);
-    for (const id of ["used", "unused"]) {
-      await first.deploy(id, `${COUNTER}//${id}`.padEnd(2 * MIB));
+slowTest(
+  "large code is read when its Worker first starts, and then outlasts an outage",
+  async () => {
+    await using cluster = await startCluster();
+    const env = { DATABASE_URL: cluster.url, FUNCTION_MAX_WARM: 1, FUNCTION_ISOLATION: "thread" };
+    {
+      await using first = await startFunctions(env);
+      await first.deploy("small", COUNTER);
+      for (const id of ["used", "unused"]) {
+        await first.deploy(id, `${COUNTER}//${id}`.padEnd(2 * MIB));
+      }
     }
-  }
-  await using s = await startFunctions(env);
-  assert.equal(await s.call("used"), 1);
-  await cluster.stop();
-  assert.deepEqual([await s.call("small"), await s.call("used")], [1, 1]);
-  assertFails(await s.tryCall("unused"), 503, "DATABASE_UNAVAILABLE", /database|PostgreSQL/i);
-  await cluster.start();
-  await waitFor(async () => (await s.tryCall("unused")).body === 1);
-});
+    await using s = await startFunctions(env);
+    assert.equal(await s.call("used"), 1);
+    await cluster.stop();
+    assert.deepEqual([await s.call("small"), await s.call("used")], [1, 1]);
+    assertFails(await s.tryCall("unused"), 503, "DATABASE_UNAVAILABLE", /database|PostgreSQL/i);
+    await cluster.start();
+    await waitFor(async () => (await s.tryCall("unused")).body === 1);
+  },
+);

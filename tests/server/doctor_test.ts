@@ -35,77 +35,88 @@ async function doctor(env) {
 const faults = ({ findings }) => findings.filter(({ status }) => status !== "ok");
 const summary = (diagnosis) => faults(diagnosis).map(({ check, status }) => `${check}: ${status}`);
 
-Deno.test("Each statement that doctor gives mends its finding, and the service then works", async () => {
-  await using temp = await tempDirectory();
-  await using database = await createDatabase(
-    `create role "the app" login password 'pw'; create role visitor; create role member;
+slowTest(
+  "Each statement that doctor gives mends its finding, and the service then works",
+  async () => {
+    await using temp = await tempDirectory();
+    await using database = await createDatabase(
+      `create role "the app" login password 'pw'; create role visitor; create role member;
      create schema private; create table private."Orders" (id serial);
      create table notes (id int primary key); insert into notes values (1);
      alter table notes enable row level security;
      create table prices (id int primary key); grant select on prices to visitor, member;
      select lo_from_bytea(0, 'x')`,
-    { cluster },
-  );
-  const env = {
-    DATABASE_URL: formatConnectionUrl({ ...database.parameters, user: "the app", password: "pw" }),
-    BACKUP_DIRECTORY: join(temp.path, "not", "yet"),
-    ...{ GRAPHQL_ANON_ROLE: "visitor", API_KEYS: "k:Partner", JWT_SECRET: "s".repeat(32) },
-  };
-  const first = await doctor(env);
-  assert.deepEqual(faults(first).map(({ check, status, message }) => [check, status, message]), [
-    [
-      "state",
-      "failure",
-      `"the app" may not create the schema "howdah", so functions and the record of backups are lost at a restart.`,
-    ],
-    ["roles", "failure", `The role "Partner" does not exist.`],
-    ["roles", "warning", `Callers of the role member are refused: "the app" may not switch to it.`],
-    [
-      "roles",
-      "failure",
-      `Callers of the role visitor are refused: "the app" may not switch to it.`,
-    ],
-    ...[
-      `private."Orders", private."Orders_id_seq", public.notes, public.prices`,
-      "past the row security of public.notes",
-      "1 of its large objects",
-    ].map((
-      what,
-    ) => [
-      "dump",
-      "failure",
-      `A dump of "${database.name}" will fail: "the app" may not read ${what}.`,
-    ]),
-    ["restore", "failure", `A restore will fail: "the app" may not create a database.`],
-  ]);
-  for (const { fix } of faults(first)) await database.sql.unsafe(fix);
+      { cluster },
+    );
+    const env = {
+      DATABASE_URL: formatConnectionUrl({
+        ...database.parameters,
+        user: "the app",
+        password: "pw",
+      }),
+      BACKUP_DIRECTORY: join(temp.path, "not", "yet"),
+      ...{ GRAPHQL_ANON_ROLE: "visitor", API_KEYS: "k:Partner", JWT_SECRET: "s".repeat(32) },
+    };
+    const first = await doctor(env);
+    assert.deepEqual(faults(first).map(({ check, status, message }) => [check, status, message]), [
+      [
+        "state",
+        "failure",
+        `"the app" may not create the schema "howdah", so functions and the record of backups are lost at a restart.`,
+      ],
+      ["roles", "failure", `The role "Partner" does not exist.`],
+      [
+        "roles",
+        "warning",
+        `Callers of the role member are refused: "the app" may not switch to it.`,
+      ],
+      [
+        "roles",
+        "failure",
+        `Callers of the role visitor are refused: "the app" may not switch to it.`,
+      ],
+      ...[
+        `private."Orders", private."Orders_id_seq", public.notes, public.prices`,
+        "past the row security of public.notes",
+        "1 of its large objects",
+      ].map((
+        what,
+      ) => [
+        "dump",
+        "failure",
+        `A dump of "${database.name}" will fail: "the app" may not read ${what}.`,
+      ]),
+      ["restore", "failure", `A restore will fail: "the app" may not create a database.`],
+    ]);
+    for (const { fix } of faults(first)) await database.sql.unsafe(fix);
 
-  const second = await doctor(env);
-  assert.deepEqual([second.ok, summary(second)], [true, ["row security: warning"]]);
-  assert.match(faults(second)[0].message, /every row of public.prices \(member, visitor\)/);
-  await database.sql.unsafe(faults(second)[0].fix);
-  const { code, stdout } = await runCommand(["doctor"], { env });
-  assert.equal(code, 0);
-  assert.match(stdout, /^(ok {7}.*\n){8}$/);
-  assert.deepEqual(t.listing(temp.path), []);
-  assert.deepEqual(await t.databasesOf(cluster), ["postgres", database.name]);
+    const second = await doctor(env);
+    assert.deepEqual([second.ok, summary(second)], [true, ["row security: warning"]]);
+    assert.match(faults(second)[0].message, /every row of public.prices \(member, visitor\)/);
+    await database.sql.unsafe(faults(second)[0].fix);
+    const { code, stdout } = await runCommand(["doctor"], { env });
+    assert.equal(code, 0);
+    assert.match(stdout, /^(ok {7}.*\n){8}$/);
+    assert.deepEqual(t.listing(temp.path), []);
+    assert.deepEqual(await t.databasesOf(cluster), ["postgres", database.name]);
 
-  await using service = await startService(env);
-  const { body: { id } } = await service.json("POST", "/backups");
-  const ended = await waitFor(async () => {
-    const { body } = await service.json("GET", `/backups/${id}`);
-    return body.status !== "IN_PROGRESS" && body;
-  });
-  assert.equal(ended.error, null);
-  const { body: served } = await service.json("GET", "/doctor");
-  assert.deepEqual([served.ok, summary(served)], [true, []]);
+    await using service = await startService(env);
+    const { body: { id } } = await service.json("POST", "/backups");
+    const ended = await waitFor(async () => {
+      const { body } = await service.json("GET", `/backups/${id}`);
+      return body.status !== "IN_PROGRESS" && body;
+    });
+    assert.equal(ended.error, null);
+    const { body: served } = await service.json("GET", "/doctor");
+    assert.deepEqual([served.ok, summary(served)], [true, []]);
 
-  await database.sql.unsafe(`alter table howdah.backup_job owner to postgres`);
-  const [state] = faults(await doctor(env));
-  assert.match(state.message, /may not change the schema "howdah"/);
-  await database.sql.unsafe(state.fix);
-  assert.deepEqual(summary((await service.json("GET", "/doctor")).body), []);
-});
+    await database.sql.unsafe(`alter table howdah.backup_job owner to postgres`);
+    const [state] = faults(await doctor(env));
+    assert.match(state.message, /may not change the schema "howdah"/);
+    await database.sql.unsafe(state.fix);
+    assert.deepEqual(summary((await service.json("GET", "/doctor")).body), []);
+  },
+);
 
 slowTest(
   "doctor asks for the rights that a dump of chosen tables needs, and for no others",
@@ -177,36 +188,42 @@ Deno.test("A backup directory that belongs to someone else is a finding at start
   assert.deepEqual([refused.status, await refused.text().then(() => true)], [403, true]);
 });
 
-Deno.test("doctor names the setting for a pooler, an old client, a bad value and a dead server", async () => {
-  await using temp = await tempDirectory();
-  await using database = await createDatabase("", { cluster });
-  await using pooler = await startPgBouncer(database.parameters, { mode: "session", poolSize: 5 });
-  const BACKUP_DIRECTORY = temp.path;
-  const fixes = async (env) =>
-    faults(await doctor({ BACKUP_DIRECTORY, ...env })).map(({ status, fix, message }) =>
-      `${status}: ${fix ?? message}`
-    );
-  const direct = "failure: Set BACKUP_DATABASE_URL to the server itself.";
-  assert.deepEqual(await fixes({ DATABASE_URL: pooler.url }), [
-    "warning: Set DATABASE_POOLER=true.",
-    direct,
-  ]);
-  const pooled = { DATABASE_URL: pooler.url, DATABASE_POOLER: "true" };
-  assert.deepEqual(await fixes({ ...pooled, BACKUP_DATABASE_URL: pooler.url }), [direct]);
-  assert.deepEqual(await fixes({ ...pooled, BACKUP_DATABASE_URL: database.url }), []);
+slowTest(
+  "doctor names the setting for a pooler, an old client, a bad value and a dead server",
+  async () => {
+    await using temp = await tempDirectory();
+    await using database = await createDatabase("", { cluster });
+    await using pooler = await startPgBouncer(database.parameters, {
+      mode: "session",
+      poolSize: 5,
+    });
+    const BACKUP_DIRECTORY = temp.path;
+    const fixes = async (env) =>
+      faults(await doctor({ BACKUP_DIRECTORY, ...env })).map(({ status, fix, message }) =>
+        `${status}: ${fix ?? message}`
+      );
+    const direct = "failure: Set BACKUP_DATABASE_URL to the server itself.";
+    assert.deepEqual(await fixes({ DATABASE_URL: pooler.url }), [
+      "warning: Set DATABASE_POOLER=true.",
+      direct,
+    ]);
+    const pooled = { DATABASE_URL: pooler.url, DATABASE_POOLER: "true" };
+    assert.deepEqual(await fixes({ ...pooled, BACKUP_DATABASE_URL: pooler.url }), [direct]);
+    assert.deepEqual(await fixes({ ...pooled, BACKUP_DATABASE_URL: database.url }), []);
 
-  const bin = await t.binDirectory(join(temp.path, "bin"), {});
-  await Deno.writeTextFile(join(bin, "pg_dump"), "#!/bin/sh\necho 'pg_dump (PostgreSQL) 12.1'");
-  const BACKUP_CONFIG = join(temp.path, "config");
-  await Deno.writeTextFile(BACKUP_CONFIG, `bin_directory = ${bin}`);
-  assert.match(
-    (await fixes({ DATABASE_URL: database.url, BACKUP_CONFIG })).join(),
-    /^failure: Install postgresql-client-\d+/,
-  );
-  assert.match((await fixes({ PORT: "many" })).join(), /^failure: PORT/);
-  const dead = formatConnectionUrl({ ...database.parameters, port: String(freePort()) });
-  assert.deepEqual(await fixes({ DATABASE_URL: dead }), ["failure: Correct DATABASE_URL."]);
-});
+    const bin = await t.binDirectory(join(temp.path, "bin"), {});
+    await Deno.writeTextFile(join(bin, "pg_dump"), "#!/bin/sh\necho 'pg_dump (PostgreSQL) 12.1'");
+    const BACKUP_CONFIG = join(temp.path, "config");
+    await Deno.writeTextFile(BACKUP_CONFIG, `bin_directory = ${bin}`);
+    assert.match(
+      (await fixes({ DATABASE_URL: database.url, BACKUP_CONFIG })).join(),
+      /^failure: Install postgresql-client-\d+/,
+    );
+    assert.match((await fixes({ PORT: "many" })).join(), /^failure: PORT/);
+    const dead = formatConnectionUrl({ ...database.parameters, port: String(freePort()) });
+    assert.deepEqual(await fixes({ DATABASE_URL: dead }), ["failure: Correct DATABASE_URL."]);
+  },
+);
 
 Deno.test("doctor tries the store, and leaves nothing in it", async () => {
   await using temp = await tempDirectory();

@@ -4,6 +4,7 @@ import { metric, uniqueRole } from "../graphql/support.ts";
 import {
   createDatabase,
   freePort,
+  slowTest,
   startPgBouncer,
   startService,
   startSilentProxy,
@@ -60,16 +61,19 @@ Deno.test("with DATABASE_POOLER=false before a pooler, /ready and the log name t
   await logged(service, /GraphQL cannot use the database.*DATABASE_POOLER=true/);
 });
 
-Deno.test("a pooler that was down at start keeps the service from being ready, and is named", async () => {
-  await using database = await createDatabase(TOUR_SQL);
-  await using pooler = await startPgBouncer(database.parameters, { more: IGNORING });
-  await using proxy = await startSilentProxy({ ...pooler.parameters, port: freePort() });
-  await using service = await startService({ DATABASE_URL: proxy.url });
-  proxy.silence({ to: pooler.parameters });
-  await waitFor(async () =>
-    /set DATABASE_POOLER=true and restart/.test((await service.json("GET", "/ready")).body.error)
-  );
-});
+slowTest(
+  "a pooler that was down at start keeps the service from being ready, and is named",
+  async () => {
+    await using database = await createDatabase(TOUR_SQL);
+    await using pooler = await startPgBouncer(database.parameters, { more: IGNORING });
+    await using proxy = await startSilentProxy({ ...pooler.parameters, port: freePort() });
+    await using service = await startService({ DATABASE_URL: proxy.url });
+    proxy.silence({ to: pooler.parameters });
+    await waitFor(async () =>
+      /set DATABASE_POOLER=true and restart/.test((await service.json("GET", "/ready")).body.error)
+    );
+  },
+);
 
 Deno.test("the service is not ready while requests can get no connection, and logs why", async () => {
   await using database = await createDatabase(TOUR_SQL);

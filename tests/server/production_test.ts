@@ -7,6 +7,7 @@ import * as t from "../backup/support.ts";
 import {
   ROOT,
   runCommand,
+  slowTest,
   startCluster,
   startService,
   tempDirectory,
@@ -140,16 +141,22 @@ async function backUpDuringRewrite(load, rentals) {
   assert.deepEqual([...await copy`select count(stamp)::int from rental`], [{ count: rentals }]);
 }
 
-Deno.test("A backup taken while a table is rewritten restores whole from SFTP", () =>
-  backUpDuringRewrite(
-    (sql) => sql`create table rental as select generate_series(1, 5000) as id`,
-    5000,
-  ));
+slowTest(
+  "A backup taken while a table is rewritten restores whole from SFTP",
+  () =>
+    backUpDuringRewrite(
+      (sql) => sql`create table rental as select generate_series(1, 5000) as id`,
+      5000,
+    ),
+);
 
 if (existsSync(PAGILA)) {
-  Deno.test("Pagila, backed up while rental is rewritten, restores from SFTP with 16,044 rentals", () =>
-    backUpDuringRewrite((_, env) => {
-      const files = ["schema", "data"].map((part) => `--file=${PAGILA}/pagila-${part}.sql`);
-      return t.tool("psql", ["-Xq", "--set=ON_ERROR_STOP=1", ...files], { env });
-    }, 16_044));
+  slowTest(
+    "Pagila, backed up while rental is rewritten, restores from SFTP with 16,044 rentals",
+    () =>
+      backUpDuringRewrite((_, env) => {
+        const files = ["schema", "data"].map((part) => `--file=${PAGILA}/pagila-${part}.sql`);
+        return t.tool("psql", ["-Xq", "--set=ON_ERROR_STOP=1", ...files], { env });
+      }, 16_044),
+  );
 }
