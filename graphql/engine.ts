@@ -9,6 +9,7 @@ import { databaseUnavailable } from "./execution/failures.ts";
 import { compilePrivately } from "./private_schema.ts";
 import type { Reflection } from "./reflection.ts";
 import type { GraphqlSettings } from "./settings.ts";
+import { type LongText, stringOf } from "./values/long_text.ts";
 
 /** What HTTP, WebSockets and live queries have in common: compile, run, report. */
 export class Engine {
@@ -20,7 +21,7 @@ export class Engine {
     private readonly settings: GraphqlSettings,
     private readonly log: Logger,
     private readonly events: {
-      onData(data: string): void;
+      onData(data: LongText): void;
       onWrite(): void;
       onError(code: string): void;
     },
@@ -65,8 +66,18 @@ export class Engine {
     abandoned?: () => boolean,
     requestId?: string,
   ): Promise<string> {
+    return stringOf(await this.answer(job, caller, abandoned, requestId));
+  }
+
+  /** Like `run`, but a long text stays in pieces. */
+  async answer(
+    job: Job,
+    caller: Caller,
+    abandoned?: () => boolean,
+    requestId?: string,
+  ): Promise<LongText> {
     const data = await (job.callFunctions?.(job, caller, abandoned, requestId) ??
-      this.database.run(job, caller, abandoned));
+      this.database.answer(job, caller, abandoned));
     if (job.operation.node.operation === "mutation") this.events.onWrite();
     this.events.onData(data);
     return data;

@@ -2,7 +2,9 @@ import type { PendingQuery, ReservedSql, Row } from "postgres";
 import type { Prelude } from "../../callers/mod.ts";
 import type { Sql } from "../../postgres/mod.ts";
 import type { Job } from "../compiler.ts";
+import { type LongText, stringOf } from "../values/long_text.ts";
 import type { Watched } from "./canceller.ts";
+import { assembleAround, type ResultColumn } from "./long_rows.ts";
 import { MAX_PREPARED_LENGTH } from "./pool.ts";
 
 /** The oid that leaves a parameter's type to the server, and its text untouched by the driver. */
@@ -100,13 +102,18 @@ export class Attempt implements Watched {
 
   /** The JSON text of `data`. `results` ends with those of the job's own statements. */
   assemble(results: readonly Rows[]): string {
-    const columns: string[] = [];
+    return stringOf(this.answer(results));
+  }
+
+  /** The same text, in which long columns stay bytes. */
+  answer(results: readonly Rows[]): LongText {
+    const columns: ResultColumn[] = [];
     let index = results.length - this.job.statements.length;
     for (const { kind } of this.job.statements) {
-      if (kind === "result") columns.push(...results[index]![0] as string[]);
+      if (kind === "result") columns.push(...results[index]![0] as ResultColumn[]);
       index++;
     }
-    return this.job.assemble(columns);
+    return assembleAround(this.job, columns);
   }
 }
 

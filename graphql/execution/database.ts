@@ -6,6 +6,7 @@ import type { ConnectionParameters, Sql } from "../../postgres/mod.ts";
 import type { Catalog } from "../catalog/model.ts";
 import type { Job } from "../compiler.ts";
 import type { GraphqlSettings } from "../settings.ts";
+import { type LongText, stringOf } from "../values/long_text.ts";
 import { Attempt, type Rows } from "./attempt.ts";
 import { Canceller } from "./canceller.ts";
 import { explainEach, type Explained } from "./explain.ts";
@@ -16,6 +17,7 @@ import {
   translateFailure,
   wasClosedForAnother,
 } from "./failures.ts";
+import { LONG_ROWS_AS_BYTES } from "./long_rows.ts";
 import { inTransaction, runAlone } from "./own_connection.ts";
 import { Pool, poolOptions } from "./pool.ts";
 import { SessionRules } from "./session.ts";
@@ -43,7 +45,7 @@ export class Database {
     private readonly recompile: Recompile,
   ) {
     const options = { ...poolOptions(parameters, settings), max: settings.DATABASE_POOL_SIZE };
-    this.pool = new Pool(parameters, options);
+    this.pool = new Pool(parameters, { ...options, types: LONG_ROWS_AS_BYTES });
     this.#writeGroups = new WriteGroups(parameters);
   }
 
@@ -70,6 +72,16 @@ export class Database {
     abandoned?: () => boolean,
     deadline?: number,
   ): Promise<string> {
+    return stringOf(await this.answer(job, caller, abandoned, deadline));
+  }
+
+  /** Like `run`, but a long text stays the bytes that the database sent. */
+  async answer(
+    job: Job,
+    caller: Caller,
+    abandoned?: () => boolean,
+    deadline?: number,
+  ): Promise<LongText> {
     if (job.statements.length === 0) return job.assemble([]);
     const rules = this.#rules!;
     const now = performance.now();
@@ -81,7 +93,7 @@ export class Database {
     const watch = this.#canceller.add(attempt);
     const sql = this.pool.acquire(job, now, alone);
     try {
-      return attempt.assemble(
+      return attempt.answer(
         await (alone ? this.#runApart(sql, attempt, reset) : attempt.sendAll(sql)),
       );
     } catch (error) {
@@ -90,11 +102,11 @@ export class Database {
       // PostgreSQL cancels whatever the connection runs when the signal arrives.
       const hit = attempt.exposed && isCancellation(error);
       if (hit || (!alone && wasClosedForAnother(error))) {
-        return this.run(job, caller, abandoned, deadline);
+        return this.answer(job, caller, abandoned, deadline);
       }
       if (!suggestsNewSchema(failure)) throw failure;
       return this.recompile(job, caller).then((fresh) =>
-        fresh ? this.run(fresh, caller, abandoned, deadline) : Promise.reject(failure)
+        fresh ? this.answer(fresh, caller, abandoned, deadline) : Promise.reject(failure)
       );
     } finally {
       this.pool.release(sql, job, now);

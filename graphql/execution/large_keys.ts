@@ -1,6 +1,7 @@
 import type { Logger } from "../../foundation/log.ts";
 import type { Catalog } from "../catalog/model.ts";
 import type { GraphqlSettings } from "../settings.ts";
+import { chunksOf, type LongText } from "../values/long_text.ts";
 
 /** PostgreSQL's types whose whole numbers may not fit a double, as `GRAPHQL_TYPES_AS_TEXT` has them. */
 const WIDE_TYPES = new Map<string, "bigint" | "numeric">([["int8", "bigint"], [
@@ -8,6 +9,8 @@ const WIDE_TYPES = new Map<string, "bigint" | "numeric">([["int8", "bigint"], [
   "numeric",
 ]]);
 const LONG_INTEGER = /":(-?\d{16,})[,}]/g;
+/** How much of a chunk is searched again with the next. A `numeric` declares 1000 digits at most. */
+const OVERLAP = 1024;
 
 /** Warns once when an answer holds a number that JavaScript would round to another row's key. */
 export class LargeKeyWarning {
@@ -35,17 +38,29 @@ export class LargeKeyWarning {
   }
 
   /** `data` is the JSON text of an answer. */
-  check(data: string): void {
-    if (this.#warned || this.#kinds.length === 0) return;
-    LONG_INTEGER.lastIndex = 0;
-    for (let match; (match = LONG_INTEGER.exec(data));) {
-      if (Number.isSafeInteger(Number(match[1]))) continue;
-      this.#warned = true;
-      const setting = [...this.settings.GRAPHQL_TYPES_AS_TEXT, ...this.#kinds].join(",");
-      return this.log.warn(
-        "An answer holds a whole number of 2^53 or more, which a JavaScript client rounds. If it is " +
-          `a key, the client will change or delete another row: set GRAPHQL_TYPES_AS_TEXT=${setting}.`,
-      );
-    }
+  check(data: LongText): void {
+    if (this.#warned || this.#kinds.length === 0 || !holdsUnsafeInteger(data)) return;
+    this.#warned = true;
+    const setting = [...this.settings.GRAPHQL_TYPES_AS_TEXT, ...this.#kinds].join(",");
+    this.log.warn(
+      "An answer holds a whole number of 2^53 or more, which a JavaScript client rounds. If it is " +
+        `a key, the client will change or delete another row: set GRAPHQL_TYPES_AS_TEXT=${setting}.`,
+    );
   }
+}
+
+function holdsUnsafeInteger(json: LongText): boolean {
+  if (typeof json === "string") {
+    LONG_INTEGER.lastIndex = 0;
+    for (let match; (match = LONG_INTEGER.exec(json));) {
+      if (!Number.isSafeInteger(Number(match[1]))) return true;
+    }
+    return false;
+  }
+  let text = "";
+  for (const chunk of chunksOf(json)) {
+    text = text.slice(-OVERLAP) + chunk.toString("latin1");
+    if (holdsUnsafeInteger(text)) return true;
+  }
+  return false;
 }

@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer";
 import type { Context } from "hono";
 import type { Caller, Identify } from "../../callers/mod.ts";
 import type { HttpEnv } from "../../foundation/feature.ts";
@@ -6,6 +5,7 @@ import type { Job } from "../compiler.ts";
 import type { Engine } from "../engine.ts";
 import { ApiError, badInput, failureBody } from "../errors.ts";
 import { type GraphqlSettings, MB } from "../settings.ts";
+import { byteLengthOf, joinTexts, type LongText } from "../values/long_text.ts";
 import type { RateLimit } from "./rate_limit.ts";
 import {
   badRequest,
@@ -15,6 +15,7 @@ import {
   readPayload,
   responseType,
 } from "./request.ts";
+import { textResponse } from "./response.ts";
 import type { TrustedDocuments } from "./trusted_documents.ts";
 
 export const MAX_BATCH = 20;
@@ -57,14 +58,14 @@ export function createHandler(parts: HttpParts): (c: Context<HttpEnv>) => Promis
         const left = rateLimit.take(c.get("clientAddress"), payload.length - 1);
         Object.assign(headers, rateLimit.headers(left));
         rateLimit.enforce(left);
-        return new Response(await runBatch(payload, caller, c, parts), { headers });
+        return textResponse(await runBatch(payload, caller, c, parts), headers);
       }
       const job = await compile(payload, caller, parts);
       if (isWrite(job) && raw.method === "GET") {
         throw notAllowed("A mutation needs POST.", "POST", headers);
       }
-      const data = await engine.run(job, caller, () => raw.signal.aborted, c.get("requestId"));
-      return new Response(`{"data":${data}}`, { headers });
+      const data = await engine.answer(job, caller, () => raw.signal.aborted, c.get("requestId"));
+      return textResponse(successBody(data), headers);
     } catch (error) {
       const errors = engine.report(error, c.get("requestId"));
       const { status, executed } = errors[0]!;
@@ -94,10 +95,10 @@ async function runBatch(
   caller: Caller,
   c: Context<HttpEnv>,
   parts: HttpParts,
-): Promise<string> {
+): Promise<LongText> {
   const { engine, settings: { GRAPHQL_MAX_RESULT_MB: limit } } = parts;
   const abandoned = (): boolean => c.req.raw.signal.aborted;
-  const results: string[] = [];
+  const results: LongText[] = [];
   let room = limit * MB;
   const checkRoom = (): void => {
     if (room >= 0) return;
@@ -109,16 +110,20 @@ async function runBatch(
     try {
       checkRoom();
       const job = await compile(payload, caller, parts);
-      const data = await engine.run(job, caller, abandoned, c.get("requestId"));
-      room -= Buffer.byteLength(data);
+      const data = await engine.answer(job, caller, abandoned, c.get("requestId"));
+      room -= byteLengthOf(data);
       // A write that has been committed must not be reported as failed.
       if (!isWrite(job)) checkRoom();
-      results.push(`{"data":${data}}`);
+      results.push(successBody(data));
     } catch (error) {
       results.push(JSON.stringify(failureBody(engine.report(error, c.get("requestId")))));
     }
   }
-  return `[${results.join(",")}]`;
+  return joinTexts(["[", ...results.flatMap((result) => [",", result]).slice(1), "]"]);
+}
+
+function successBody(data: LongText): LongText {
+  return joinTexts(['{"data":', data, "}"]);
 }
 
 function notAllowed(message: string, allow: string, headers: Record<string, string>): ApiError {
