@@ -15,6 +15,10 @@ const UNTIMED_DEPLOYS = 3;
 /** Long enough for a spare host to start, and for the last version's host to end. */
 const DEPLOY_PAUSE_MS = 300;
 
+/** What Howdah does around a `handler`. */
+const JSON_IN_AND_OUT =
+  "export default { fetch: async (request) => Response.json(handler(await request.json())) };";
+
 function greeter(word: string): string {
   return `function handler(data) { return { greeting: "${word}, " + data.name }; }`;
 }
@@ -36,17 +40,14 @@ export async function functionCalls(bench: Bench): Promise<Row[]> {
   await deploy(service, code);
   const loads: Load[] = [{ server: service, calls: [greet(service.admin)], expected }];
   if (bench.options.peers) {
-    loads.push({
-      server: servers.use(await startWorkerd(bench, code)),
-      calls: [greet()],
-      expected,
-    });
+    const server = servers.use(await startWorkerd(bench, `${code}\n${JSON_IN_AND_OUT}`));
+    loads.push({ server, calls: [greet()], expected });
   }
   await checkSameData(loads, 1);
   const [howdah, workerd] = await race(bench, loads);
   const [alone, peer] = await race(bench, loads, { connections: 1, seconds: 1, warmup: 1 });
   const measure = "Median on one connection";
-  return [...standingRows(howdah!, workerd, { perSecond: { atLeast: 1 } }), {
+  return [...standingRows(howdah!, workerd, { perSecond: { atLeast: 1.3 } }), {
     ...peer &&
       comparison(measure, alone!.medianMs, { name: peer.name, value: peer.medianMs }, "ms"),
     ...figure(measure, alone!.medianMs, "ms", { under: 1 }),

@@ -7,6 +7,7 @@ import { type Contest, runContest } from "./contest.ts";
 import { cycles } from "./cycles.ts";
 import { eventBacklog, eventRates, eventWrites } from "./events.ts";
 import { functionField } from "./function_field.ts";
+import { functionHono } from "./function_hono.ts";
 import { functionSql } from "./function_sql.ts";
 import { deploys, functionCalls } from "./functions.ts";
 import { insert } from "./insert.ts";
@@ -50,6 +51,7 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "baseline-insert": { title: "Inserts beside an earlier commit", run: baselineInsert },
   "live": { title: "1,000 subscribers on 10 live queries", run: live },
   "function": { title: "A warm function call", run: functionCalls },
+  "function-hono": { title: "A Hono app", run: functionHono },
   "function-sql": { title: "A function that reads as its caller", run: functionSql },
   "function-field": { title: "A mutation that a function serves", run: functionField },
   "deploy": { title: "A deploy", run: deploys },
