@@ -85,31 +85,58 @@ export class Session {
     this.actors = new Actors(this.lease.context);
   }
 
-  /** Resolves with whether PostgreSQL committed. The connection is reset meanwhile. */
+  /** Resolves with whether PostgreSQL committed. The connection is reset and given back. */
   async commit(): Promise<boolean> {
-    const { sql, connections: { pooler } } = this;
-    const deferred = pooler ? sql.unsafe(RUN_DEFERRED).execute() : undefined;
-    const ending = this.#end("commit");
-    if (deferred) await this.watch(deferred);
+    if (!this.connections.pooler) return await this.#end("commit") === "COMMIT";
+    const deferred = this.sql.unsafe(RUN_DEFERRED).execute();
+    const ending = this.#endBehindPooler("commit");
+    await this.watch(deferred);
     return (await this.watch(ending)).command === "COMMIT";
   }
 
   /** Never rejects: a connection that is lost has rolled back too. */
   async rollback(): Promise<void> {
-    await this.#end("rollback").catch(() => {});
+    const { pooler } = this.connections;
+    await (pooler ? this.#endBehindPooler("rollback") : this.#end("rollback")).catch(() => {});
   }
 
-  /** The chain keeps the session ours behind a pooler until it is reset. */
-  #end(verb: string): Query {
-    const { sql, connections, lease } = this;
-    const ending = sql.unsafe(connections.pooler ? `${verb} and chain` : verb).execute();
+  /** Ends the transaction and resets the session in one message. Gives the first's command tag. */
+  async #end(verb: "commit" | "rollback"): Promise<string | undefined> {
+    const ending = this.sql.unsafe(`${verb}; ${this.#reset}`).values();
+    try {
+      const results = await (verb === "commit" ? this.watch(ending) : ending);
+      this.connections.release(this.lease, !this.#isSpoiled);
+      return (results[0] as unknown as TextRows).command;
+    } catch (error) {
+      // An error skips the rest of the message. One of the reset's is no failure of the commit.
+      this.#release(this.#reset);
+      const [ended] = completedOf(ending);
+      if (ended === undefined) throw error;
+      return ended.command;
+    }
+  }
+
+  /** The chain keeps the session ours until it is reset. */
+  #endBehindPooler(verb: "commit" | "rollback"): Query {
+    const ending = this.sql.unsafe(`${verb} and chain`).execute();
     ending.catch(() => {});
-    sql.unsafe(connections.pooler ? `${this.#reset}; commit` : this.#reset).then(
+    this.#release(`${this.#reset}; commit`);
+    return ending as never;
+  }
+
+  /** Gives the connection back once `reset` has run, and closes it if that fails. */
+  #release(reset: string): void {
+    const { sql, connections, lease } = this;
+    sql.unsafe(reset).then(
       () => connections.release(lease, !this.#isSpoiled),
       () => connections.release(lease, false),
     );
-    return ending as never;
   }
+}
+
+/** The results of the statements that came before an error. The driver has no public way to them. */
+function completedOf(query: object): readonly TextRows[] {
+  return (query as { source?: { results: TextRows[] } }).source?.results ?? [];
 }
 
 function roleRefusal(prelude: Prelude | undefined, cause: PostgresError): CallerError | undefined {

@@ -21,12 +21,12 @@ Deno.test.beforeAll(async () => {
 });
 Deno.test.afterAll(() => database[Symbol.asyncDispose]());
 
-function openPool(options) {
+function openPool({ reset = sessionReset({}).join("; "), ...options } = {}) {
   const context = {
     connectionRole: database.parameters.user,
     requestParts: [],
     startup: {},
-    reset: sessionReset({}).join("; "),
+    reset,
     keepsPlans: true,
     settingsOf: (role) => role === "pg_monitor" ? { work_mem: "7MB" } : undefined,
     preludes: (caller) => actAs(caller, context),
@@ -77,6 +77,31 @@ Deno.test("an owner's statements run at each beginning and before each commit", 
     (await database.sql`select entry from log`).map(({ entry }) => entry),
     [by("begin"), "work by pg_monitor", by("early"), by("begin"), by("last")],
   );
+});
+
+/** Runs the statements in a transaction of their own, and gives the last one's first row. */
+async function commitAll(pool, ...texts) {
+  await using transaction = pool.transaction();
+  const results = await transaction.run(CONNECTION, texts.map((text) => ({ text })));
+  await transaction.commit();
+  return results.at(-1)[0];
+}
+
+Deno.test("a reset that fails costs the connection, but not the commit before it", async () => {
+  await using pool = openPool({ reset: "select 1 / 0" });
+  await database.sql`create table kept (id int)`;
+  const [first] = await commitAll(pool, "insert into kept values (1)", "select pg_backend_pid()");
+  const [second, count] = await commitAll(pool, "select pg_backend_pid(), count(*) from kept");
+  assert.notEqual(second, first);
+  assert.equal(count, "1");
+});
+
+Deno.test("a session is reset after a commit that fails", async () => {
+  await using pool = openPool();
+  await database.sql`create table once (id int unique deferrable initially deferred)`;
+  const failing = commitAll(pool, "select pg_advisory_lock(7)", "insert into once values (1), (1)");
+  await assert.rejects(failing, { code: "23505" });
+  assert.deepEqual(await commitAll(pool, "select pg_advisory_unlock(7)"), ["f"]);
 });
 
 Deno.test("a read-only transaction cannot be made to write by its first statement", async () => {
