@@ -1,5 +1,5 @@
-import { Buffer } from "node:buffer";
 import { HowdahError } from "../foundation/error.ts";
+import { secretMatcher } from "../foundation/secret_match.ts";
 import { isLoopback } from "./addresses.ts";
 import type { ServerSettings } from "./settings.ts";
 
@@ -68,16 +68,7 @@ export function isOpenPath(path: string): boolean {
 }
 
 function secretCheck(secret: string): (headers: Headers) => boolean {
-  // A header's value is bytes, which `Headers` shows as one character each.
-  const expected = Buffer.from(secret).toString("latin1");
-  // The time depends on the length of the guess alone, and no hash is computed for each request.
-  const matches = (guess: string): boolean => {
-    let difference = guess.length ^ expected.length;
-    for (let index = 0; index < guess.length; index++) {
-      difference |= guess.charCodeAt(index) ^ expected.charCodeAt(index % expected.length);
-    }
-    return difference === 0;
-  };
+  const matches = secretMatcher(secret);
   return function isAdmin(headers): boolean {
     if (matches(headers.get("x-runtime-secret") ?? "")) return true;
     const authorization = headers.get("authorization") ?? "";

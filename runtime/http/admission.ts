@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import { type Caller, CallerError, type Identify } from "../../callers/mod.ts";
+import { type Caller, CallerError, type CallerRequest, type Identify } from "../../callers/mod.ts";
 import type { HttpEnv } from "../../foundation/feature.ts";
 import type { FunctionOptions } from "../definition.ts";
 import { checkCaller } from "../supervisor/check_caller.ts";
@@ -29,24 +29,34 @@ export async function admit(
   }
   checkCaller(options, isAdmin, caller);
   if (caller === null || !options.database) return caller;
-  const request = {
-    method,
-    path: c.req.path,
-    /** The function can read what its policies can. */
-    get headers(): Headers {
-      return new Headers(
-        [...headers].filter(([name, text]) => !carriesSecret(name, text, isAdmin)),
-      );
-    },
-  };
-  return { ...caller, request };
+  const { role, claims, restricted, anonymous: isAnonymous, expires } = caller;
+  const request = new VisibleRequest(method, c.req.path, headers, carriesSecret, isAdmin);
+  return { role, claims, restricted, anonymous: isAnonymous, expires, request };
+}
+
+/** The function can read what its policies can, so they do not see the secret either. */
+class VisibleRequest implements CallerRequest {
+  constructor(
+    readonly method: string,
+    readonly path: string,
+    private readonly all: Headers,
+    private readonly carriesSecret: SecretFilter,
+    private readonly isAdmin: boolean,
+  ) {}
+
+  get headers(): Headers {
+    const { all, carriesSecret, isAdmin } = this;
+    return new Headers([...all].filter(([name, text]) => !carriesSecret(name, text, isAdmin)));
+  }
 }
 
 /** Whether `admit` can be skipped, since it would let the call in and find out nothing. */
 export function isPlainCall(c: Context<HttpEnv>, options: FunctionOptions): boolean {
   const { headers } = c.req.raw;
+  // `has` would make Deno copy every header of the request, which `get` does not.
   return (options.public || c.get("admin")) && !options.database &&
-    !headers.has("authorization") && !headers.has("x-api-key") && !headers.has("x-database-role");
+    (headers.get("authorization") ?? headers.get("x-api-key") ?? headers.get("x-database-role")) ===
+      null;
 }
 
 function anonymous(identify: Identify): Caller | null {

@@ -48,9 +48,9 @@ export async function callOf(
   const http = { method, url, headers: "", isJson, client: c.get("clientAddress") };
   const visibleHeaders = (): string => {
     let lines = "";
-    for (const [name, value] of headers) {
+    headers.forEach((value, name) => {
       if (!carriesSecret(name, value, isAdmin)) lines += `${name}:${value}\n`;
-    }
+    });
     return lines;
   };
   const isWhole = needsWholeBody(form, isJson) || !mayStream(request);
@@ -71,21 +71,30 @@ function mayStream(request: Request): boolean {
 
 export function responseOf({ head, body }: Reply | StreamedReply, call: Call): Response {
   const isHead = call.head.http?.method === "HEAD";
+  // Headers are added afterwards: from those that the constructor is given, Deno builds a native
+  // response, which it drops again at the first change.
   if (head === undefined) {
-    const headers = { "content-type": "application/json", "x-content-type-options": "nosniff" };
-    const length = isHead && { "content-length": String((body as Uint8Array).length) };
-    return new Response(body, { headers: length ? { ...headers, ...length } : headers });
+    const response = new Response(body);
+    const { headers } = response;
+    headers.append("content-type", "application/json");
+    headers.append("x-content-type-options", "nosniff");
+    if (isHead) headers.append("content-length", String((body as Uint8Array).length));
+    return response;
   }
-  const headers = new Headers(head.headers.filter(([name]) => !DROPPED_HEADERS.has(name)));
+  const { status, length } = head;
+  const isEmpty = status === 204 || status === 205 || status === 304;
+  const isStream = body instanceof ReadableStream;
+  if (isStream && (isEmpty || isHead)) body.cancel();
+  const response = new Response(isEmpty || isHead ? null : body, { status });
+  const { headers } = response;
+  for (const [name, value] of head.headers) {
+    if (!DROPPED_HEADERS.has(name)) headers.append(name, value);
+  }
   // A sandboxed page has no origin and runs no script. A browser enforces every policy it is given.
   headers.append("content-security-policy", "sandbox");
-  headers.set("x-content-type-options", "nosniff");
-  const { status, length } = head;
-  const isEmpty = [204, 205, 304].includes(status);
-  const isStream = body instanceof ReadableStream;
+  headers.append("x-content-type-options", "nosniff");
   if (length !== undefined && !isEmpty && (isHead || isStream)) {
-    headers.set("content-length", String(length));
+    headers.append("content-length", String(length));
   }
-  if (isStream && (isEmpty || isHead)) body.cancel();
-  return new Response(isEmpty || isHead ? null : body, { status, headers });
+  return response;
 }

@@ -2,6 +2,7 @@
  * `fetch` decodes gzip and Brotli unless the request had a range or asked for `identity`, and keeps
  * `Content-Encoding` either way. A function that passes a response on passes that header on too.
  */
+import { innerResponseOf } from "./fetch_internals.ts";
 import type { ResponseBody } from "./response_body.ts";
 
 const FORMATS: Readonly<Record<string, string>> = {
@@ -34,10 +35,7 @@ export function fetchedOriginal(response: Response): Response | undefined {
 
 /** Whether `response` came from `fetch`, which decoded it. Only Deno's inner record says so. */
 export function wasDecoded(response: Response): boolean {
-  const inner = Object.getOwnPropertySymbols(response).find((key) =>
-    key.description === "response"
-  );
-  return inner !== undefined && Reflect.get(response, inner)?.bodyDecoded === true;
+  return innerResponseOf(response)?.bodyDecoded === true;
 }
 
 /** For a response whose headers may have been copied from one that `fetch` had decoded. */

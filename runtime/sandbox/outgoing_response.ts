@@ -1,6 +1,7 @@
 import { tooLarge } from "./call_result.ts";
 import { decoderFor, fetchedOriginal, looksDecoded, wasDecoded } from "./content_encoding.ts";
 import { Failure } from "./failure.ts";
+import { takeWholeBody } from "./fetch_internals.ts";
 import { MAX_BODY_BYTES, MAX_RESPONSE_HEAD_BYTES, type ResponseHead } from "./protocol.ts";
 import { ResponseBody } from "./response_body.ts";
 import type { RunningCall } from "./running_call.ts";
@@ -11,7 +12,22 @@ const WITHOUT_BODY = [204, 205, 304];
 /** A response that is ready to send: in one frame, or with a body that is yet to be streamed. */
 export interface Outgoing {
   readonly head: string;
-  readonly body: Uint8Array | ResponseBody;
+  readonly body: string | Uint8Array | ResponseBody;
+}
+
+/** The common case, which needs no stream: text or bytes of a modest size, with no encoding. */
+export function promptOutgoingOf(
+  response: Response,
+  status: number,
+  { head: { http } }: RunningCall,
+): Outgoing | undefined {
+  const isBodiless = http?.method === "HEAD" || WITHOUT_BODY.includes(status);
+  if (isBodiless || response.headers.get("content-encoding") !== null) return undefined;
+  const body = takeWholeBody(response, MAX_BODY_BYTES / 3);
+  if (body === undefined) return undefined;
+  const headers: ResponseHead["headers"] = [];
+  response.headers.forEach((value, name) => headers.push([name, value]));
+  return { head: encodeHead({ status, headers }), body };
 }
 
 /** Throws `INVALID_RESULT`, `RESULT_TOO_LARGE` or what the body's stream does. */

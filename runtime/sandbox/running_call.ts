@@ -31,8 +31,13 @@ export class RunningCall {
       this.head,
       this.#mount,
       this.body instanceof BodyReceiver ? this.body.stream : this.body,
-      (this.#interest ??= new AbortController()).signal,
+      this,
     );
+  }
+
+  /** Aborts when the caller hangs up, or the service gives up on the call. */
+  get requestSignal(): AbortSignal {
+    return (this.#interest ??= new AbortController()).signal;
   }
 
   /** Aborts when the call runs out of time. */

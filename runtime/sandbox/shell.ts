@@ -11,7 +11,7 @@ import { describeThrown, Failure } from "./failure.ts";
 import { type Entry, loadEntry } from "./forms.ts";
 import { installGlobals } from "./globals.ts";
 import { Mask } from "./mask.ts";
-import { outgoingOf } from "./outgoing_response.ts";
+import { outgoingOf, promptOutgoingOf } from "./outgoing_response.ts";
 import {
   type Frame,
   FrameReader,
@@ -21,6 +21,7 @@ import {
   MAX_LINE_BYTES,
 } from "./protocol.ts";
 import { Raised } from "./raised.ts";
+import { ResponseBody } from "./response_body.ts";
 import { RunningCall } from "./running_call.ts";
 import type { Mount } from "./web_request.ts";
 
@@ -182,8 +183,9 @@ export class Shell {
     if (database && call.head.http && !response.headers.has("content-encoding")) {
       database.queue.isPaused = true;
     }
-    const { head, body } = await outgoingOf(response, status, call);
-    const isWhole = body instanceof Uint8Array;
+    const { head, body } = promptOutgoingOf(response, status, call) ??
+      await outgoingOf(response, status, call);
+    const isWhole = !(body instanceof ResponseBody);
     if (database && status < 400 && !call.isOver) await database.drain(!isWhole);
     if (call.isOver) return;
     if (isWhole) return this.#send(Kind.response, id, head, body);

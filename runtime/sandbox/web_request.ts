@@ -1,3 +1,4 @@
+import { requestWithSignal, type SignalSource } from "./fetch_internals.ts";
 import type { CallHead, HttpHead } from "./protocol.ts";
 
 /** The origin, `/invoke/{id}` as the caller spelled it, and the rest. */
@@ -23,19 +24,17 @@ export function requestOf(
   { http }: CallHead,
   { id, basePath }: Mount,
   body: Uint8Array<ArrayBuffer> | ReadableStream<Uint8Array>,
-  signal: AbortSignal,
+  source: SignalSource,
 ): Request {
-  const headers = new Headers(http ? headersOf(http) : { "content-type": "application/json" });
-  headers.set("x-forwarded-prefix", `/invoke/${id}`);
+  const headers = http
+    ? headersOf(http).filter(([name]) => name !== "x-forwarded-prefix")
+    : [["content-type", "application/json"]];
+  headers.push(["x-forwarded-prefix", `/invoke/${id}`]);
   const method = http?.method ?? "POST";
   const isForbidden = FORBIDDEN_METHODS.includes(method.toUpperCase());
   const hasBody = !/^(GET|HEAD)$/i.test(method) && !(body instanceof Uint8Array && !body.length);
-  const request = new Request(urlOf(http?.url ?? "", basePath), {
-    method: isForbidden ? "POST" : method,
-    headers,
-    body: hasBody ? body : null,
-    signal,
-  });
+  const init = { method: isForbidden ? "POST" : method, headers, body: hasBody ? body : null };
+  const request = requestWithSignal(urlOf(http?.url ?? "", basePath), init, source);
   return isForbidden ? Object.defineProperty(request, "method", { value: method }) : request;
 }
 

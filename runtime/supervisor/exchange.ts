@@ -8,8 +8,10 @@ import type { Link } from "./link.ts";
 import { failureOf, type Reply, replyOf, type StreamedReply } from "./reply.ts";
 import { Upload } from "./upload.ts";
 
-/** Watching for a hang-up costs more than a quick call does, so it begins only after this long. */
-const WATCH_AFTER_MS = 25;
+/** A timer and the watch for a hang-up cost more than a quick call, so they begin at this age. */
+const WATCH_AFTER_MS = 20;
+/** How often the age of new calls is looked at. */
+export const WATCH_TICK_MS = 10;
 
 export interface CallLimits {
   readonly timeoutMs: number;
@@ -23,6 +25,8 @@ export interface Peer {
   readonly limits: CallLimits;
   locate(text: string): string;
   onTimeout(): void;
+  /** Asks for `watchIfOld` to be called within `WATCH_TICK_MS`. */
+  watchSoon(): void;
   /** `credit` is what the Worker may still send before it learns of this. */
   onClose(id: number, credit: number): void;
 }
@@ -44,6 +48,8 @@ export class Exchange {
   #resolve!: (reply: Reply | Promise<Reply | StreamedReply> | StreamedReply) => void;
   #reject!: (error: HowdahError) => void;
   #id = 0;
+  /** When it began, for as long as it has no timer. */
+  #unwatchedSince: number | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #signal: AbortSignal | undefined;
   #upload: Upload | undefined;
@@ -68,9 +74,10 @@ export class Exchange {
   /** Its first frame has been sent under `id`. */
   begin(id: number, timeoutMs: number): void {
     this.#id = id;
-    this.#timer = this.#call?.client !== undefined && timeoutMs > WATCH_AFTER_MS
-      ? setTimeout(Exchange.#watch, WATCH_AFTER_MS, this, timeoutMs - WATCH_AFTER_MS)
-      : setTimeout(Exchange.#timeOut, timeoutMs, this);
+    if (this.#call !== undefined && timeoutMs > WATCH_AFTER_MS + WATCH_TICK_MS) {
+      this.#unwatchedSince = performance.now();
+      this.#peer.watchSoon();
+    } else this.#timer = setTimeout(Exchange.#timeOut, timeoutMs, this);
     const signal = this.#call?.signal;
     if (signal?.aborted) return this.handleEvent();
     if (signal !== undefined) (this.#signal = signal).addEventListener("abort", this);
@@ -78,6 +85,19 @@ export class Exchange {
     if (body === undefined || body instanceof Uint8Array) return;
     this.#upload = new Upload(body, this.#peer.limits.maxBodyMb);
     this.#upload.run(this.#peer.link, id).catch((error) => this.abort(error));
+  }
+
+  /** Once the call is old enough, starts its timer and the watch for a hang-up. */
+  watchIfOld(now: number): void {
+    if (this.#unwatchedSince === undefined || this.#isClosed) return;
+    const ageMs = now - this.#unwatchedSince;
+    if (ageMs < WATCH_AFTER_MS) return this.#peer.watchSoon();
+    this.#unwatchedSince = undefined;
+    const leftMs = Math.max(1, Math.ceil(this.#peer.limits.timeoutMs - ageMs));
+    this.#timer = setTimeout(Exchange.#timeOut, leftMs, this);
+    const signal = this.#call!.client?.request.signal;
+    if (signal?.aborted) this.handleEvent();
+    else if (signal !== undefined) (this.#signal = signal).addEventListener("abort", this);
   }
 
   /** Returns whether the frame was one that the Worker had reason to send. */
@@ -110,7 +130,7 @@ export class Exchange {
   close(error?: HowdahError): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    clearTimeout(this.#timer);
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
     this.#signal?.removeEventListener("abort", this);
     this.#upload?.sender.stop();
     const download = this.#download;
@@ -166,6 +186,7 @@ export class Exchange {
     });
     const ended = Promise.withResolvers<HowdahError | undefined>();
     this.#download = { receiver, onEnd: ended.resolve, left: head.length };
+    this.#unwatchedSince = undefined;
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => {
       const message = `The response took longer than the limit of ${maxStreamMs / 1000}s ` +
@@ -184,13 +205,6 @@ export class Exchange {
     } else if (!download.receiver.push(chunk)) {
       this.#peer.link.end({ cause: "protocol", detail: "sent more than its caller had room for" });
     }
-  }
-
-  static #watch(exchange: Exchange, leftMs: number): void {
-    exchange.#timer = setTimeout(Exchange.#timeOut, leftMs, exchange);
-    const signal = exchange.#signal = exchange.#call!.client!.request.signal;
-    if (signal.aborted) exchange.handleEvent();
-    else signal.addEventListener("abort", exchange);
   }
 
   static #timeOut(exchange: Exchange): void {

@@ -7,7 +7,7 @@ import { type Form, FORMS, type Frame, Kind, lineOf, type LoadHead } from "../sa
 import type { Ending } from "../transport/transport.ts";
 import type { Call } from "./call.ts";
 import { stoppedError } from "./errors.ts";
-import { type CallLimits, Exchange, type Peer } from "./exchange.ts";
+import { type CallLimits, Exchange, type Peer, WATCH_TICK_MS } from "./exchange.ts";
 import type { Link } from "./link.ts";
 import { Liveness } from "./liveness.ts";
 import type { Reply, StreamedReply } from "./reply.ts";
@@ -47,6 +47,7 @@ export class Instance {
   #liveness: Liveness | undefined;
   /** What the Worker may still send for calls that it does not yet know to be over. */
   #strayCredit = 0;
+  #watchTimer: ReturnType<typeof setTimeout> | undefined;
   #hasBackground = false;
   #isRetired = false;
   #retirement: Retirement | undefined;
@@ -61,6 +62,7 @@ export class Instance {
       limits,
       locate: observer.locate,
       onTimeout: () => this.#liveness?.onTimeout(),
+      watchSoon: () => void (this.#watchTimer ??= setTimeout(this.#watchOldCalls, WATCH_TICK_MS)),
       onClose: (id, credit) => {
         this.#exchanges.take(id);
         this.#strayCredit += credit;
@@ -167,6 +169,7 @@ export class Instance {
   stop(error: HowdahError): void {
     this.#endedWith ??= error;
     this.#link.stop();
+    clearTimeout(this.#watchTimer);
     this.#liveness?.[Symbol.dispose]();
     this.#retirement?.[Symbol.dispose]();
     this.#scopes.close(error);
@@ -192,6 +195,12 @@ export class Instance {
     exchange.begin(id, timeoutMs);
     return exchange.reply;
   }
+
+  readonly #watchOldCalls = (): void => {
+    this.#watchTimer = undefined;
+    const now = performance.now();
+    for (const exchange of this.#exchanges.values()) exchange.watchIfOld(now);
+  };
 
   #receive(frame: Frame): boolean {
     const { kind, id, head, body } = frame;

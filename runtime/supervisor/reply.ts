@@ -1,4 +1,3 @@
-import { z } from "zod";
 import { HowdahError } from "../../foundation/error.ts";
 import { malformedJson } from "../../foundation/request_body.ts";
 import type { CallScope } from "../database/call_scope.ts";
@@ -27,14 +26,8 @@ export interface StreamedReply {
   readonly ended: Promise<HowdahError | undefined>;
 }
 
-const responseHead = z.object({
-  status: z.int().min(200).max(599),
-  headers: z.array(z.tuple([
-    z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/).toLowerCase(),
-    z.string().regex(/^[\t -~\x80-\xff]*$/),
-  ])),
-  length: z.int().min(0).optional(),
-});
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+const HEADER_VALUE = /^[\t -~\x80-\xff]*$/;
 
 const STATUSES: Readonly<Record<FailureCode, number>> = {
   INVALID_CODE: 400,
@@ -50,10 +43,27 @@ export function replyOf({ kind, head, body }: Frame): Reply | HowdahError {
   if (body.length > MAX_BODY_BYTES) return invalidResult("The result is too large.");
   if (kind === Kind.result) return { head: undefined, body };
   try {
-    return { head: responseHead.parse(JSON.parse(head)), body };
+    return { head: responseHeadOf(head), body };
   } catch {
     return invalidResult("The response has a status or a header that HTTP does not allow.");
   }
+}
+
+/** Throws unless it is valid. Checked without a schema, which would cost a twentieth of a call. */
+function responseHeadOf(json: string): ResponseHead {
+  const { status, headers, length } = JSON.parse(json);
+  const isValid = Number.isInteger(status) && status >= 200 && status <= 599 &&
+    (length === undefined || Number.isSafeInteger(length) && length >= 0) &&
+    Array.isArray(headers) && headers.every(isHeader);
+  if (!isValid) throw new TypeError("The head is not valid.");
+  for (const header of headers) header[0] = header[0].toLowerCase();
+  return { status, headers, length };
+}
+
+function isHeader(pair: unknown): boolean {
+  return Array.isArray(pair) && pair.length === 2 &&
+    typeof pair[0] === "string" && HEADER_NAME.test(pair[0]) &&
+    typeof pair[1] === "string" && HEADER_VALUE.test(pair[1]);
 }
 
 export function failureOf(

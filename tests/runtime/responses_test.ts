@@ -6,6 +6,47 @@ import { connectRaw, startServer, testOnEach } from "./support.ts";
 const test = testOnEach({ process: {} });
 const TEXT = "plain text ".repeat(20);
 
+test("a response's body is sent once, whether it is text, bytes or a subclass's own", async (s) => {
+  const code = `const kept = new Response("kept");
+    class Own extends Response { get body() { return new Blob(["own"]).stream(); } }
+    const responses = {
+      text: () => new Response("é\\ud800"),
+      json: () => Response.json("é", { status: 201 }),
+      bytes: () => new Response(new TextEncoder().encode("abc").subarray(1)),
+      long: () => new Response("é".repeat(2_200_000)),
+      peeked: () => ((response) => (response.body, response))(new Response("peeked")),
+      own: () => new Own("inherited"),
+      kept: () => kept,
+    };
+    export default { fetch: ({ url }) => responses[url.split("?")[1]]() };`;
+  await s.deploy("bodies", code);
+  const expected = {
+    text: "é\ufffd",
+    json: '"é"',
+    bytes: "bc",
+    long: "é".repeat(2_200_000),
+    peeked: "peeked",
+    own: "own",
+    kept: "kept",
+  };
+  for (const [name, text] of Object.entries(expected)) {
+    assert.ok(await (await s.fetch(`/invoke/bodies?${name}`)).text() === text, name);
+  }
+  assert.equal((await s.json("GET", "/invoke/bodies?kept")).status, 500);
+});
+
+test("the copies of a request follow its signal", async (s) => {
+  const code = `export default { async fetch(request) {
+    const signals = [request.clone(), new Request(request), request].map(({ signal }) => signal);
+    await Promise.all(signals.map((signal) => new Promise((go) => signal.onabort = go)));
+    console.log(signals.map(({ reason }) => reason.name).join());
+  } };`;
+  await s.deploy("copies", code, { timeoutMs: 100 });
+  assert.equal((await s.json("GET", "/invoke/copies")).status, 504);
+  const line = Array(3).fill("TimeoutError").join();
+  await waitFor(async () => (await s.lines("copies")).includes(line), "the signals");
+});
+
 test("a handler may return a stream, or anything else whose JSON would be empty", async (s) => {
   const code = `import { Readable } from "node:stream";
     const bodies = {

@@ -60,7 +60,7 @@ export class RequestQueue {
     } catch (error) {
       this.fail(request, error);
     }
-    this.#pump();
+    if (this.#idle !== undefined || this.#sent < this.#waiting.length) this.#pump();
   }
 
   /**
