@@ -1,4 +1,5 @@
 import { printSchema } from "graphql";
+import { atOnce } from "../foundation/steps.ts";
 import { connect, type ConnectionParameters, type Sql } from "../postgres/mod.ts";
 import { readCatalog } from "./catalog/read.ts";
 import { explainCatalogError } from "./execution/failures.ts";
@@ -32,7 +33,9 @@ export async function describeSchema(
   });
   const extend = served.length === 0 ? undefined : (await import("./functions/extension.ts"))
     .extensionOf(served, functions?.map(({ id }) => id));
-  const built = buildStableSchema(JSON.parse(catalog), settings, names?.holders ?? {}, extend);
+  const built = atOnce(
+    buildStableSchema(JSON.parse(catalog), settings, names?.holders ?? {}, extend),
+  );
   const leftOut = describeLeftOut(built.leftOut).map(({ message }) => message);
   const { schema, warnings, dropped } = built;
   return { sdl: printSchema(schema), warnings: [...warnings, ...leftOut], dropped };

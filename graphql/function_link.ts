@@ -45,7 +45,7 @@ export class FunctionLink implements Disposable {
               throw explainCatalogError(error, this.database);
             }),
           ]);
-          checkSdl({ id, sdl }, deployed, build);
+          await checkSdl({ id, sdl }, deployed, build);
           await store();
         });
       });

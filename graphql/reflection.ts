@@ -1,6 +1,7 @@
 import { hash } from "node:crypto";
 import { messageOf } from "../foundation/error.ts";
 import type { Logger } from "../foundation/log.ts";
+import { inSlices, type Steps } from "../foundation/steps.ts";
 import { waitAtMost } from "../foundation/wait_at_most.ts";
 import type { Sql } from "../postgres/mod.ts";
 import type { Catalog, RowCounts } from "./catalog/model.ts";
@@ -75,10 +76,10 @@ export class Reflection implements Disposable {
   }
 
   /** Gives what builds a schema for the catalog as it is now, and neither serves nor stores it. */
-  async trialBuilder(): Promise<(extend: Extension) => BuiltSchema> {
+  async trialBuilder(): Promise<(extend: Extension) => Promise<BuiltSchema>> {
     await this.#checkAnew();
     const [{ catalog }, holders] = [this.compiler!, this.names.holders ?? {}];
-    return (extend) => buildStableSchema(catalog, this.settings, holders, extend);
+    return (extend) => inSlices(buildStableSchema(catalog, this.settings, holders, extend));
   }
 
   /** Reloads if the catalog has changed. A failure is logged and thrown, and the old schema stays. */
@@ -151,9 +152,12 @@ export class Reflection implements Disposable {
     }
     const catalog: Catalog = JSON.parse(text);
     const added = await functions?.();
-    const built: BuiltSchema & { holders?: Holders } = earlier
+    const steps: Steps<BuiltSchema & { holders?: Holders }> = earlier
       ? buildStableSchema(catalog, settings, earlier, added?.extend)
       : buildCautiousSchema(catalog, settings, added?.extend);
+    const built = await inSlices(steps, () => {
+      if (this.#closed) throw new Error("The service is stopping.");
+    });
     if (built.holders && !await names.save(built.holders)) return false;
     this.compiler = new Compiler(built.schema, catalog, version, settings, added?.compiler);
     this.onCatalog(catalog);

@@ -6,15 +6,15 @@ import { extensionOf, invalidSdl } from "./extension.ts";
  * Throws `INVALID_SDL` unless all of the candidate's fields can be served, and all others still can.
  * `build` makes a schema that is served to no one.
  */
-export function checkSdl(
+export async function checkSdl(
   candidate: FunctionSdl,
   deployed: readonly FunctionSdl[],
-  build: (extend: Extension) => BuiltSchema,
-): void {
+  build: (extend: Extension) => Promise<BuiltSchema>,
+): Promise<void> {
   const others = deployed.filter(({ id }) => id !== candidate.id);
-  const { dropped } = build(extensionOf([...others, candidate], [candidate.id]));
+  const { dropped } = await build(extensionOf([...others, candidate], [candidate.id]));
   if (dropped.length === 0) return;
-  const before = new Set(build(extensionOf(deployed)).dropped.map(subjectOf));
+  const before = new Set((await build(extensionOf(deployed))).dropped.map(subjectOf));
   const broken = dropped.find((warning) => !before.has(subjectOf(warning)));
   if (broken) throw invalidSdl(candidate.id, broken.replace(" is left out.", " would be lost."));
 }

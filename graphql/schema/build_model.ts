@@ -1,3 +1,4 @@
+import { mapInSteps, type Steps } from "../../foundation/steps.ts";
 import { parseComment } from "../catalog/comment.ts";
 import type { Catalog, CatalogTable } from "../catalog/model.ts";
 import type { GraphqlSettings } from "../settings.ts";
@@ -22,13 +23,13 @@ export type SchemaNames = Readonly<Record<"types" | "Query" | "Mutation", Namesp
  * first, then types, names derived from tables, functions, the deprecated spellings, and last
  * the extras.
  */
-export function buildModel(
+export function* buildModel(
   catalog: Catalog,
   settings: GraphqlSettings,
   history: NameHistory,
   warn: Warn,
   leaveOut: LeaveOut,
-): Model & { readonly names: SchemaNames } {
+): Steps<Model & { readonly names: SchemaNames }> {
   for (const name of catalog.session.immutableClaimReaders) {
     warn(
       `The function ${name} reads the caller's claims or request but is IMMUTABLE, so a kept plan could ` +
@@ -52,10 +53,13 @@ export function buildModel(
     mutation: { fields: new Map<string, Field>(), names: new Namespace(warn, history, "Mutation") },
   };
 
-  const entities = createTables(catalog, roots.query.names, modelling);
-  addRelations(entities, modelling);
+  const entities = yield* createTables(catalog, roots.query.names, modelling);
+  yield* addRelations(entities, modelling);
   const { query, mutation } = roots;
-  for (const entity of entities) addRowsFields(query.fields, query.names, entity.name, { entity });
+  for (const entity of entities) {
+    addRowsFields(query.fields, query.names, entity.name, { entity });
+    yield;
+  }
 
   const writes = entities.flatMap((entity) =>
     [...entity.writes].map((write) => ({ entity, write }))
@@ -72,6 +76,7 @@ export function buildModel(
   const rowTypes = new Map(catalog.tables.map((table) => [table.rowType, served.get(table)]));
   const namesakes = Map.groupBy(catalog.routines, ({ name }) => name);
   for (const definition of catalog.routines) {
+    yield;
     const placed = placeRoutine(definition, namesakes.get(definition.name)!, rowTypes, modelling);
     if (placed === undefined) continue;
     const { routine, name, label, claimant, description, deprecation, place } = placed;
@@ -87,6 +92,7 @@ export function buildModel(
   }
 
   for (const [write, name] of writeNames) {
+    yield;
     for (const alias of deprecatedWriteNames(write.write, write.entity.name)) {
       if (!mutation.names.offer(alias, writeClaimant(write.write, write.entity, modelling))) {
         continue;
@@ -94,12 +100,17 @@ export function buildModel(
       mutation.fields.set(alias, { kind: "write", ...write, deprecation: `Use ${name}.` });
     }
   }
-  const extras = nameExtras(entities, { query: query.names, mutation: mutation.names }, modelling);
   const names = { types: typeNames, Query: query.names, Mutation: mutation.names };
+  const rootNames = { query: query.names, mutation: mutation.names };
+  const extras = yield* nameExtras(entities, rootNames, modelling);
   return { query: query.fields, mutation: mutation.fields, entities, extras, names };
 }
 
-function createTables(catalog: Catalog, queryNames: Namespace, modelling: Modelling): Entity[] {
+function* createTables(
+  catalog: Catalog,
+  queryNames: Namespace,
+  modelling: Modelling,
+): Steps<Entity[]> {
   const { settings, typeNames, codecs, warn, leaveOut } = modelling;
   const schemas = settings.GRAPHQL_SCHEMAS;
   const listed = listedTables(catalog.tables, settings.GRAPHQL_TABLES, warn);
@@ -131,13 +142,12 @@ function createTables(catalog: Catalog, queryNames: Namespace, modelling: Modell
     claimant,
   );
   codecs.claimNames(typeNames);
-  return tables.map((entry) =>
+  return yield* mapInSteps(tables, (entry) =>
     createEntity({
       ...entry,
       name: names.get(entry)!,
       typeName: types.get(entry)!,
       label: label(entry.table),
       columns: entry.table.columns,
-    }, modelling)
-  );
+    }, modelling));
 }

@@ -1,4 +1,5 @@
-import { GraphQLBoolean, GraphQLObjectType, GraphQLSchema } from "graphql";
+import { GraphQLBoolean, GraphQLObjectType, type GraphQLSchema } from "graphql";
+import { atOnce, mapInSteps, type Steps } from "../../foundation/steps.ts";
 import type { Catalog } from "../catalog/model.ts";
 import { withViewDimensions } from "../catalog/view_dimensions.ts";
 import type { GraphqlSettings } from "../settings.ts";
@@ -6,8 +7,10 @@ import { buildModel, type SchemaNames } from "./build_model.ts";
 import { addExtras } from "./extra_fields.ts";
 import { FieldTypes } from "./fields.ts";
 import type { LeaveOut, LeftOut, Reason } from "./left_out.ts";
+import type { Field } from "./model.ts";
 import { NameHistory } from "./name_history.ts";
-import type { ValueTypes } from "./value_types.ts";
+import { rootedSchema } from "./rooted_schema.ts";
+import { fieldMap, type ValueTypes } from "./value_types.ts";
 
 export interface BuiltSchema {
   readonly schema: GraphQLSchema;
@@ -27,13 +30,18 @@ export interface Base {
 /** Adds to the schema in place, and returns `dropped`. */
 export type Extension = (base: Base) => readonly string[];
 
+/** The schema of a database that has served no names before. */
+export function buildSchema(catalog: Catalog, settings: GraphqlSettings): BuiltSchema {
+  return atOnce(schemaOf(catalog, settings, new NameHistory({})));
+}
+
 /** The schema of a database, and what had to be renamed or left out to make it valid. */
-export function buildSchema(
+export function* schemaOf(
   catalog: Catalog,
   settings: GraphqlSettings,
-  history = new NameHistory({}),
+  history: NameHistory,
   extend?: Extension,
-): BuiltSchema {
+): Steps<BuiltSchema> {
   const leftOut = new Map<Reason, Set<string>>();
   const warnings = new Set<string>();
   const leaveOut: LeaveOut = (reason, what) => {
@@ -41,7 +49,7 @@ export function buildSchema(
     if (leftOut.values().some((all) => all.has(what))) return;
     leftOut.set(reason, (leftOut.get(reason) ?? new Set<string>()).add(what));
   };
-  const model = buildModel(
+  const model = yield* buildModel(
     withViewDimensions(catalog),
     settings,
     history,
@@ -49,25 +57,32 @@ export function buildSchema(
     leaveOut,
   );
   const types = new FieldTypes(model.names.types);
-  const root = (
-    name: string,
-    fields: ReturnType<FieldTypes["of"]>,
-  ): GraphQLObjectType | undefined =>
-    Object.keys(fields).length > 0 ? new GraphQLObjectType({ name, fields }) : undefined;
-  const placeholder = {
-    _empty: { type: GraphQLBoolean, description: "The database has nothing to serve yet." },
-  };
-  const schema = new GraphQLSchema({
-    query: root("Query", model.query.size > 0 ? types.of(model.query) : placeholder),
-    mutation: root("Mutation", types.of(model.mutation)),
-    subscription: root(
-      "Subscription",
-      types.of([...model.query].filter(([, field]) => field.kind !== "routine")),
-    ),
-    // Valid by construction, as the tests confirm; checking it again would slow every reload.
-    assumeValid: true,
+  const live = [...model.query].filter(([, field]) => field.kind !== "routine");
+  const schema = yield* rootedSchema({
+    query: (yield* rootType("Query", model.query, types)) ?? emptyQuery(),
+    mutation: yield* rootType("Mutation", model.mutation, types),
+    subscription: yield* rootType("Subscription", live, types),
   });
-  addExtras(schema, model, types);
+  yield* addExtras(schema, model, types);
+  yield;
   const dropped = extend?.({ schema, names: model.names, values: types.values }) ?? [];
   return { schema, warnings: [...warnings, ...dropped], leftOut, dropped };
+}
+
+/** `undefined` if it would have no fields. */
+function* rootType(
+  name: string,
+  sources: Iterable<[string, Field]>,
+  types: FieldTypes,
+): Steps<GraphQLObjectType | undefined> {
+  const fields = yield* mapInSteps(
+    sources,
+    ([name, source]) => [name, types.field(source)] as const,
+  );
+  return fields.length > 0 ? new GraphQLObjectType({ name, fields: fieldMap(fields) }) : undefined;
+}
+
+function emptyQuery(): GraphQLObjectType {
+  const _empty = { type: GraphQLBoolean, description: "The database has nothing to serve yet." };
+  return new GraphQLObjectType({ name: "Query", fields: { _empty } });
 }

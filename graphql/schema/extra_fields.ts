@@ -1,4 +1,5 @@
 import {
+  type GraphQLArgument,
   type GraphQLArgumentConfig,
   type GraphQLField,
   GraphQLID,
@@ -7,6 +8,7 @@ import {
   type GraphQLObjectType,
   type GraphQLSchema,
 } from "graphql";
+import type { Steps } from "../../foundation/steps.ts";
 import { isDerived } from "./extra_names.ts";
 import { ExtraTypes, NODE_ID } from "./extra_types.ts";
 import { type FieldTypes, sourceOf } from "./fields.ts";
@@ -18,12 +20,14 @@ import {
   addInterface,
   addTypes,
   type Entries,
+  makeArguments,
 } from "./lazy_schema.ts";
 import type { Entity, Field, Model, WriteField } from "./model.ts";
 import type { FieldConfig } from "./output_types.ts";
 import { fieldMap, listOfRequired, nonNull } from "./value_types.ts";
 
 type Arguments = Entries<GraphQLArgumentConfig>;
+type Made = readonly GraphQLArgument[];
 
 /** The name that `distinctOn` has on a field. A function's own argument of that name keeps it. */
 export function distinctArgument(field: GraphQLField): string | undefined {
@@ -31,12 +35,14 @@ export function distinctArgument(field: GraphQLField): string | undefined {
 }
 
 /** Adds the extras and the flat arguments to a schema whose other types all have their names. */
-export function addExtras(schema: GraphQLSchema, model: Model, types: FieldTypes): void {
-  new ExtraFields(schema, model, types).add();
+export function addExtras(schema: GraphQLSchema, model: Model, types: FieldTypes): Steps {
+  return new ExtraFields(schema, model, types).add();
 }
 
 class ExtraFields {
   readonly #extra: ExtraTypes;
+  /** What lists and Connections add, at the root and below it. It outnumbers all else. */
+  readonly #shared = { root: new Map<Entity, Made>(), nested: new Map<Entity, Made>() };
 
   constructor(
     private readonly schema: GraphQLSchema,
@@ -46,14 +52,18 @@ class ExtraFields {
     this.#extra = new ExtraTypes(types);
   }
 
-  add(): void {
+  *add(): Steps {
     const { schema, model: { entities, extras, query, mutation } } = this;
-    for (const entity of entities) this.#addToEntity(entity);
+    for (const entity of entities) {
+      this.#addToEntity(entity);
+      yield;
+    }
     for (const fields of [query, mutation, ...entities.map((entity) => entity.fields)]) {
       for (const field of fields.values()) {
         const listed = listedEntity(field);
         if (listed) this.#extra.column(listed);
       }
+      yield;
     }
     const live = [...extras.query].filter(([, { kind }]) => kind !== "node");
     this.#addFields(schema.getQueryType(), [...extras.query], true);
@@ -114,18 +124,27 @@ class ExtraFields {
       ]);
     addFields(type, configs, (field) => {
       const source = sourceOf(field);
-      if (source?.kind === "write") return addArguments(field, () => this.#writeArguments(source));
+      if (source?.kind === "write") {
+        return addArguments(field, () => makeArguments(field, this.#writeArguments(source)));
+      }
       const listed = source && listedEntity(source);
       if (listed === undefined) return;
-      const own = field.args;
-      addArguments(field, () => {
-        const older = flat && source?.kind !== "routine"
-          ? flatArguments(listed, this.types.values)
-          : [];
-        const taken = [...own.map(({ name }) => name), ...older.map(([name]) => name)];
-        return [this.#distinctOn(listed, taken), ...older];
-      });
+      if (source?.kind !== "routine") {
+        return addArguments(field, () => this.#listArguments(field, listed, flat));
+      }
+      const taken = field.args.map(({ name }) => name);
+      addArguments(field, () => makeArguments(field, [this.#distinctOn(listed, taken)]));
     });
+  }
+
+  #listArguments(field: GraphQLField, entity: Entity, flat: boolean): Made {
+    const shared = this.#shared[flat ? "root" : "nested"];
+    if (!shared.has(entity)) {
+      const older = flat ? flatArguments(entity, this.types.values) : [];
+      const distinctOn = this.#distinctOn(entity, older.map(([name]) => name));
+      shared.set(entity, makeArguments(field, [distinctOn, ...older]));
+    }
+    return shared.get(entity)!;
   }
 
   #config(field: Field): FieldConfig {

@@ -1,3 +1,4 @@
+import type { Steps } from "../../foundation/steps.ts";
 import { type Modelling, writeClaimant } from "./entities.ts";
 import type { DerivedField, Entity, Extras, Field } from "./model.ts";
 import { derivedName, upsertManyName } from "./names.ts";
@@ -7,11 +8,11 @@ import type { Namespace } from "./namespace.ts";
  * Names the extra fields. They choose after everything else, so that none takes a name from a
  * table, column, relation or function.
  */
-export function nameExtras(
+export function* nameExtras(
   entities: readonly Entity[],
   rootNames: Readonly<Record<"query" | "mutation", Namespace>>,
   modelling: Modelling,
-): Extras {
+): Steps<Extras> {
   const query = new Map<string, Field>();
   const mutation = new Map<string, Field>();
   const nodes = new Map<string, Entity>();
@@ -30,6 +31,7 @@ export function nameExtras(
     }
     nameDerivedFilters(entity, modelling);
     if (claimsNodeId(entity, modelling)) nodes.set(entity.typeName, entity);
+    yield;
   }
   if (nodes.size > 0) {
     const name = rootNames.query.claim(["node", "nodeByNodeId"], "the lookup by nodeId");

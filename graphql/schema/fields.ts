@@ -33,12 +33,18 @@ export class FieldTypes {
   }
 
   of(fields: Iterable<[string, Field]>): Record<string, FieldConfig> {
-    return fieldMap([...fields].map(([name, source]) => [name, {
-      ...this.#config(source),
+    return fieldMap([...fields].map(([name, source]) => [name, this.field(source)]));
+  }
+
+  field(source: Field): FieldConfig {
+    const { type, args } = this.#config(source);
+    return {
+      type,
+      args: args && fieldMap(Object.entries(args)),
       description: source.description,
       deprecationReason: source.deprecation,
       extensions: { source },
-    }]));
+    };
   }
 
   #config(field: Field): FieldConfig {

@@ -1,4 +1,5 @@
 import {
+  type GraphQLArgument,
   type GraphQLArgumentConfig,
   type GraphQLField,
   type GraphQLFieldConfig,
@@ -46,18 +47,20 @@ export function addInputFields(
   };
 }
 
-export function addArguments(
-  field: GraphQLField,
-  more: () => Entries<GraphQLArgumentConfig>,
-): void {
-  const { name, type, args: own, parentType } = field;
+export function addArguments(field: GraphQLField, more: () => readonly GraphQLArgument[]): void {
+  const own = field.args;
   let all: GraphQLField["args"] | undefined;
-  const build = (): GraphQLField["args"] => {
-    const fields = { [name]: { type, args: fieldMap(more()) } };
-    const standIn = new GraphQLObjectType({ name: `${parentType}`, fields });
-    return [...own, ...standIn.getFields()[name]!.args];
-  };
-  Object.defineProperty(field, "args", { get: () => all ??= build() });
+  Object.defineProperty(field, "args", { get: () => all ??= own.concat(more()) });
+}
+
+/** Arguments for `field`. Other fields may have them too: they differ only in how they print. */
+export function makeArguments(
+  { name, type, parentType }: GraphQLField,
+  configs: Entries<GraphQLArgumentConfig>,
+): readonly GraphQLArgument[] {
+  if (configs.length === 0) return [];
+  const fields = fieldMap([[name, { type, args: fieldMap(configs) }]]);
+  return new GraphQLObjectType({ name: `${parentType}`, fields }).getFields()[name]!.args;
 }
 
 /** Every type that an added part refers to must be added too. */

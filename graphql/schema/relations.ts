@@ -1,3 +1,4 @@
+import { mapInSteps, type Steps } from "../../foundation/steps.ts";
 import { type DeclaredForeignKey, parseComment } from "../catalog/comment.ts";
 import { columnsNamed, type Modelling } from "./entities.ts";
 import { omission } from "./left_out.ts";
@@ -26,12 +27,14 @@ interface ForeignKey {
 }
 
 /** Adds both directions of every foreign key to the entities at its ends. */
-export function addRelations(entities: readonly Entity[], modelling: Modelling): void {
+export function* addRelations(entities: readonly Entity[], modelling: Modelling): Steps {
   const byOid = new Map(entities.map((entity) => [entity.table!.oid, entity]));
-  const keysOf = new Map(entities.map((child) => [
-    child,
-    foreignKeysOf(child, byOid, modelling),
-  ]));
+  const keysOf = new Map(
+    yield* mapInSteps(
+      entities,
+      (child) => [child, foreignKeysOf(child, byOid, modelling)] as const,
+    ),
+  );
   const keys = [...keysOf.values()].flat();
   const naming = (key: ForeignKey, other: Entity): RelationNaming => ({
     other: other.name,
@@ -47,17 +50,19 @@ export function addRelations(entities: readonly Entity[], modelling: Modelling):
       const keeps = parentNames({ ...known, several: false });
       addRelation(key, true, parentNames(known), { ...claimant, keeps }, modelling);
     } else addRelation(key, true, [key.name], { ...claimant, tagged: true }, modelling);
+    yield;
   }
-  const toChildren = keys.map((key) => {
+  const toChildren = yield* mapInSteps(keys, (key) => {
     const [known, many] = [naming(key, key.child), !isUnique(key)];
     // A second key to the same table leaves the first its name.
     const keeps = childNames({ ...known, several: false }, many);
     const claimant = { ...claimantOf(key, false, modelling), keeps };
     const relation = addRelation(key, false, childNames(known, many), claimant, modelling);
     return { key, claimant, relation };
-  }).filter(({ relation }) => relation.many);
+  });
 
-  for (const { key, claimant, relation } of toChildren) {
+  for (const { key, claimant, relation } of toChildren.filter(({ relation }) => relation.many)) {
+    yield;
     const { from, to, name } = relation;
     const { fields } = modelling.scopes.get(from)!;
     const list = addRowsFields(from.fields, fields, name, { entity: to, relation });
@@ -66,7 +71,10 @@ export function addRelations(entities: readonly Entity[], modelling: Modelling):
       from.fields.set(alias, { ...list, deprecation: `Use ${name}.` });
     }
   }
-  for (const entity of entities) addNestedWrites(entity, modelling.scopes.get(entity)!.nested);
+  for (const entity of entities) {
+    addNestedWrites(entity, modelling.scopes.get(entity)!.nested);
+    yield;
+  }
 }
 
 function servedName({ field, name }: Column): string {

@@ -15,10 +15,24 @@ import type { Codec, EnumShape, Shape } from "../types/codec.ts";
 import { BIG_INT, JSON_SCALAR, type Scalar, SPECIFIED_SCALARS } from "../types/scalar.ts";
 import type { Namespace } from "./namespace.ts";
 
-/** An object with no prototype, because a column may be called `constructor` or `toString`. */
-export function fieldMap<T>(entries: Iterable<readonly [string, T]>): Record<string, T> {
+const NO_EXTENSIONS = Object.freeze(Object.create(null));
+
+/**
+ * The fields, arguments or enum values of `entries`, whose configs it takes over. The object has no
+ * prototype, because a column may be called `constructor` or `toString`.
+ *
+ * graphql-js gives each of them a hash table for its `extensions`, which is larger than all the rest
+ * of it, unless the config has an object without a prototype there.
+ */
+export function fieldMap<T extends object>(
+  entries: Iterable<readonly [string, T]>,
+): Record<string, T> {
   const fields: Record<string, T> = Object.create(null);
-  for (const [name, field] of entries) fields[name] = field;
+  for (const [name, field] of entries) {
+    const config: { extensions?: object } = fields[name] = field;
+    if (config.extensions === undefined) config.extensions = NO_EXTENSIONS;
+    else Object.setPrototypeOf(config.extensions, null);
+  }
   return fields;
 }
 
@@ -49,16 +63,17 @@ export class ValueTypes {
     purpose: string,
     make: (claim: (name: string) => string) => T,
   ): T {
-    if (!this.#made.has(owner)) this.#made.set(owner, new Map());
-    const types = this.#made.get(owner)!;
-    if (!types.has(purpose)) {
+    let types = this.#made.get(owner);
+    if (types === undefined) this.#made.set(owner, types = new Map());
+    let type = types.get(purpose);
+    if (type === undefined) {
       // A table and an enum may both want a filter of one name.
       const claimant = { holder: typeof owner === "string" ? `value ${purpose}` : purpose };
       const claim = (name: string): string =>
         this.names.claim(name, `the ${purpose} type ${name}`, claimant);
-      types.set(purpose, make(claim));
+      types.set(purpose, type = make(claim));
     }
-    return types.get(purpose) as T;
+    return type as T;
   }
 
   input(shape: Shape): GraphQLInputType {
@@ -115,17 +130,14 @@ export class ValueTypes {
   #leaf(shape: Scalar | EnumShape): GraphQLScalarType | GraphQLEnumType {
     const { name, description } = shape;
     if (shape.kind === "enum") {
-      const values = fieldMap(
-        [...shape.values].map((
-          [name, value],
-        ) => [name, { value, description: name === value ? undefined : value }]),
-      );
-      const extensions = { structural: shape.structural };
-      return this.once(
-        shape,
-        "enum",
-        () => new GraphQLEnumType({ name, description, values, extensions }),
-      );
+      return this.once(shape, "enum", () => {
+        const values = fieldMap([...shape.values].map(([name, value]) => [
+          name,
+          { value, description: name === value ? undefined : value },
+        ]));
+        const extensions = { structural: shape.structural };
+        return new GraphQLEnumType({ name, description, values, extensions });
+      });
     }
     if (SPECIFIED_SCALARS.includes(shape)) {
       return specifiedScalarTypes.find((type) => type.name === name)!;

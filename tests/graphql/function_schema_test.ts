@@ -8,6 +8,7 @@ import {
   validateSchema,
 } from "graphql";
 import { readSettings } from "../../foundation/setting.ts";
+import { atOnce } from "../../foundation/steps.ts";
 import { readCatalog } from "../../graphql/catalog/read.ts";
 import { extensionOf } from "../../graphql/functions/extension.ts";
 import { describeSchema, GRAPHQL_SETTINGS } from "../../graphql/mod.ts";
@@ -83,7 +84,7 @@ Deno.test("SDL that cannot be served is refused, and the error names the cause",
   const catalog = JSON.parse(await readCatalog(shop.sql, SETTINGS));
   for (const [sdl, cause] of cases) {
     const extend = extensionOf([{ id: "f0", sdl }], ["f0"]);
-    assert.throws(() => buildStableSchema(catalog, SETTINGS, {}, extend), (error) => {
+    assert.throws(() => atOnce(buildStableSchema(catalog, SETTINGS, {}, extend)), (error) => {
       assert.deepEqual([error.code, error.status], ["INVALID_SDL", 400], error.stack);
       assert.match(error.message, /^The GraphQL SDL of f0 cannot be served\. /);
       assert.match(error.message, cause);
