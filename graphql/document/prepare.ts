@@ -1,9 +1,11 @@
 import {
   type DocumentNode,
+  FieldsOnCorrectTypeRule,
   type GraphQLError,
   type GraphQLInputType,
   type GraphQLSchema,
   Kind,
+  KnownTypeNamesRule,
   type OperationDefinitionNode,
   OverlappingFieldsCanBeMergedRule,
   type SelectionSetNode,
@@ -22,6 +24,7 @@ import { checkLimits } from "./limits.ts";
 import { parseDocument } from "./parse.ts";
 import { LiteralsRule, MergingRule, VariablePlacesRule } from "./rules.ts";
 import { expandShorthand } from "./shorthand.ts";
+import { KnownFieldsRule, KnownTypesRule } from "./suggestions.ts";
 import type { VariableDefinition } from "./variables.ts";
 
 /** One operation of a valid document. */
@@ -35,6 +38,8 @@ const REPLACED = new Map<ValidationRule, ValidationRule>([
   [ValuesOfCorrectTypeRule, LiteralsRule],
   [VariablesInAllowedPositionRule, VariablePlacesRule],
   [OverlappingFieldsCanBeMergedRule, MergingRule],
+  [FieldsOnCorrectTypeRule, KnownFieldsRule],
+  [KnownTypeNamesRule, KnownTypesRule],
 ]);
 const RULES = specifiedRules.map((rule) => REPLACED.get(rule) ?? rule);
 
