@@ -11,6 +11,7 @@ import { functionHono } from "./function_hono.ts";
 import { functionSql } from "./function_sql.ts";
 import { deploys, functionCalls } from "./functions.ts";
 import { insert } from "./insert.ts";
+import { introspection } from "./introspection.ts";
 import { literalMemory, LITERALS } from "./literals.ts";
 import { live } from "./live.ts";
 import { pages } from "./pages.ts";
@@ -47,6 +48,7 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "insert": { title: "A single-row insert", run: insert },
   "pages": { title: "A Connection on a million rows", run: pages },
   "startup": { title: "Start-up", run: startup },
+  "introspection": { title: "Introspecting 1,000 tables", run: introspection },
   "baseline": { title: "Beside an earlier commit", run: baseline },
   "baseline-insert": { title: "Inserts beside an earlier commit", run: baselineInsert },
   "live": { title: "1,000 subscribers on 10 live queries", run: live },
