@@ -7,10 +7,10 @@ import { type Operation, prepareOperation } from "./document/prepare.ts";
 import { RecentTexts } from "./document/recent_texts.ts";
 import { readVariables, type Variables } from "./document/variables.ts";
 import { tooComplex, tooManyValues } from "./errors.ts";
-import { Introspector } from "./introspection.ts";
+import { type Introspect, Introspector, PLACEHOLDER } from "./introspection/introspector.ts";
 import { repeatedRows } from "./plan/estimate.ts";
 import { planOperation } from "./plan/operation.ts";
-import type { OperationPlan } from "./plan/plan.ts";
+import type { Introspection, OperationPlan } from "./plan/plan.ts";
 import { PlanSpeed } from "./plan_speed.ts";
 import { type GraphqlSettings, MB } from "./settings.ts";
 import { type Statement, type Statements, writeStatements } from "./sql/statements.ts";
@@ -34,6 +34,8 @@ export interface Job {
   readonly speed: PlanSpeed | undefined;
   /** Makes the JSON text of `data` from the columns of the result statements. */
   assemble(columns: readonly string[]): string;
+  /** Completes that text, if the operation selects `__schema` or `__type`. */
+  readonly introspect: Introspect | undefined;
   /** Takes the place of `statements` in an operation that selects a function's field. */
   readonly callFunctions?: CallFunctions;
 }
@@ -80,6 +82,8 @@ interface Prepared {
 interface Program extends Statements {
   readonly plan: OperationPlan;
   readonly speed: PlanSpeed | undefined;
+  /** Those of the template, if it has any. */
+  readonly introspections: readonly Introspection[] | undefined;
   /** The statistics with which it last passed the estimate. */
   passed?: RowCounts;
 }
@@ -146,13 +150,14 @@ export class Compiler {
       values: this.#bind(program.statements, variables),
       assemble: (columns) => {
         let text = "";
-        let introspect: ReturnType<Introspector["forRequest"]> | undefined;
         for (const piece of program.template) {
           if (typeof piece !== "object") text += typeof piece === "number" ? columns[piece] : piece;
-          else text += (introspect ??= this.#introspector.forRequest(operation, variables))(piece);
+          else text += PLACEHOLDER;
         }
         return text;
       },
+      introspect: program.introspections &&
+        this.#introspector.forRequest(program.introspections, operation, variables),
     };
   }
 
@@ -196,7 +201,9 @@ export class Compiler {
     const tag = `/* ${hash("sha256", this.version + role).slice(0, 16)} */ `;
     const tagged = statements.map((statement) => ({ ...statement, text: tag + statement.text }));
     const speed = plan.kind === "read" ? new PlanSpeed() : undefined;
-    return { plan, template, statements: tagged, speed };
+    const found = template.filter((piece) => typeof piece === "object");
+    const introspections = found.length > 0 ? found : undefined;
+    return { plan, template, statements: tagged, speed, introspections };
   }
 
   #checkEstimate(program: Program, counts: RowCounts): void {

@@ -9,7 +9,8 @@ import { databaseUnavailable } from "./execution/failures.ts";
 import { compilePrivately } from "./private_schema.ts";
 import type { Reflection } from "./reflection.ts";
 import type { GraphqlSettings } from "./settings.ts";
-import { type LongText, stringOf } from "./values/long_text.ts";
+import { type Answer, wholeText, withoutStored } from "./values/answer.ts";
+import type { LongText } from "./values/long_text.ts";
 
 /** What HTTP, WebSockets and live queries have in common: compile, run, report. */
 export class Engine {
@@ -66,7 +67,7 @@ export class Engine {
     abandoned?: () => boolean,
     requestId?: string,
   ): Promise<string> {
-    return stringOf(await this.answer(job, caller, abandoned, requestId));
+    return wholeText(await this.answer(job, caller, abandoned, requestId));
   }
 
   /** Like `run`, but a long text stays in pieces. */
@@ -75,11 +76,11 @@ export class Engine {
     caller: Caller,
     abandoned?: () => boolean,
     requestId?: string,
-  ): Promise<LongText> {
+  ): Promise<Answer> {
     const data = await (job.callFunctions?.(job, caller, abandoned, requestId) ??
       this.database.answer(job, caller, abandoned));
     if (job.operation.node.operation === "mutation") this.events.onWrite();
-    this.events.onData(data);
+    this.events.onData(withoutStored(data));
     return data;
   }
 

@@ -6,7 +6,7 @@ import type { ConnectionParameters, Sql } from "../../postgres/mod.ts";
 import type { Catalog } from "../catalog/model.ts";
 import type { Job } from "../compiler.ts";
 import type { GraphqlSettings } from "../settings.ts";
-import { type LongText, stringOf } from "../values/long_text.ts";
+import { type Answer, wholeText } from "../values/answer.ts";
 import { Attempt, type Rows } from "./attempt.ts";
 import { Canceller } from "./canceller.ts";
 import { explainEach, type Explained } from "./explain.ts";
@@ -72,7 +72,7 @@ export class Database {
     abandoned?: () => boolean,
     deadline?: number,
   ): Promise<string> {
-    return stringOf(await this.answer(job, caller, abandoned, deadline));
+    return wholeText(await this.answer(job, caller, abandoned, deadline));
   }
 
   /** Like `run`, but a long text stays the bytes that the database sent. */
@@ -81,8 +81,11 @@ export class Database {
     caller: Caller,
     abandoned?: () => boolean,
     deadline?: number,
-  ): Promise<LongText> {
-    if (job.statements.length === 0) return job.assemble([]);
+  ): Promise<Answer> {
+    if (job.statements.length === 0) {
+      const data = job.assemble([]);
+      return job.introspect?.(data, abandoned) ?? data;
+    }
     const rules = this.#rules!;
     const now = performance.now();
     deadline ??= now + this.settings.GRAPHQL_TIMEOUT_MS;
@@ -93,9 +96,11 @@ export class Database {
     const watch = this.#canceller.add(attempt);
     const sql = this.pool.acquire(job, now, alone);
     try {
-      return attempt.answer(
+      const data = attempt.answer(
         await (alone ? this.#runApart(sql, attempt, reset) : attempt.sendAll(sql)),
       );
+      // Not awaited, so that the connection is free meanwhile.
+      return job.introspect?.(data, abandoned) ?? data;
     } catch (error) {
       const failure = this.#translate(error, attempt, caller);
       if (attempt.cancelled || performance.now() >= deadline) throw failure;

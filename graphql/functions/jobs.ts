@@ -3,6 +3,7 @@ import type { Caller, Transaction, Watch } from "../../callers/mod.ts";
 import type { Job } from "../compiler.ts";
 import { Attempt, query, type Rows } from "../execution/attempt.ts";
 import { isCancellation } from "../execution/failures.ts";
+import { wholeText } from "../values/answer.ts";
 
 const SAVEPOINT = "savepoint howdah_graphql";
 /** The rows that lists have held so far, which statements count for `GRAPHQL_MAX_TOTAL_ROWS`. */
@@ -16,8 +17,13 @@ export class JobFailure extends Error {
 }
 
 /** Runs a job as part of a transaction, which a failure spoils. Gives the JSON text of its `data`. */
-export function runWithin(transaction: Transaction, actor: Caller, job: Job): Promise<string> {
-  return attempting(job, async (attempt) => {
+export function runWithin(
+  transaction: Transaction,
+  actor: Caller,
+  job: Job,
+  abandoned?: () => boolean,
+): Promise<string> {
+  return attempting(job, abandoned, async (attempt) => {
     if (attempt.callsProcedure) {
       return await transaction.use(
         actor,
@@ -36,7 +42,7 @@ export function runWithin(transaction: Transaction, actor: Caller, job: Job): Pr
 
 /** Like `runWithin`, but a statement that is refused undoes this job alone. */
 export function runUndoably(transaction: Transaction, actor: Caller, job: Job): Promise<string> {
-  return attempting(job, async (attempt) => {
+  return attempting(job, undefined, async (attempt) => {
     // In one turn, so that no other statement comes between the failure and its rollback.
     const outcome = await transaction.use(actor, async (sql, watch) => {
       const begun = sql.unsafe(`${SAVEPOINT}; ${COUNT_AFRESH}`).execute();
@@ -57,14 +63,15 @@ export function runUndoably(transaction: Transaction, actor: Caller, job: Job): 
 
 async function attempting(
   job: Job,
+  abandoned: (() => boolean) | undefined,
   work: (attempt: Attempt) => Promise<readonly Rows[]>,
 ): Promise<string> {
-  if (job.statements.length === 0) return job.assemble([]);
   const attempt = new Attempt(job, [], Infinity, undefined);
-  const rows = await work(attempt).catch((error) => {
+  const rows = job.statements.length === 0 ? [] : await work(attempt).catch((error) => {
     throw new JobFailure(job, attempt.failed, error);
   });
-  return attempt.assemble(rows);
+  const data = attempt.assemble(rows);
+  return job.introspect ? wholeText(await job.introspect(data, abandoned)) : data;
 }
 
 async function send(

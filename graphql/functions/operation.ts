@@ -136,7 +136,7 @@ class Run implements Watched {
 
   #run(job: Job): Promise<string> {
     this.#stop.signal.throwIfAborted();
-    return runWithin(this.#transaction, this.caller, job);
+    return runWithin(this.#transaction, this.caller, job, () => this.#stop.signal.aborted);
   }
 
   #cancel(): void {

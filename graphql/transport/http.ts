@@ -5,7 +5,8 @@ import type { Job } from "../compiler.ts";
 import type { Engine } from "../engine.ts";
 import { ApiError, badInput, failureBody } from "../errors.ts";
 import { type GraphqlSettings, MB } from "../settings.ts";
-import { byteLengthOf, joinTexts, type LongText } from "../values/long_text.ts";
+import type { Answer } from "../values/answer.ts";
+import { byteLengthOf, joinTexts } from "../values/long_text.ts";
 import type { RateLimit } from "./rate_limit.ts";
 import {
   badRequest,
@@ -95,10 +96,10 @@ async function runBatch(
   caller: Caller,
   c: Context<HttpEnv>,
   parts: HttpParts,
-): Promise<LongText> {
+): Promise<Answer> {
   const { engine, settings: { GRAPHQL_MAX_RESULT_MB: limit } } = parts;
   const abandoned = (): boolean => c.req.raw.signal.aborted;
-  const results: LongText[] = [];
+  const results: Answer[] = [];
   let room = limit * MB;
   const checkRoom = (): void => {
     if (room >= 0) return;
@@ -122,7 +123,7 @@ async function runBatch(
   return joinTexts(["[", ...results.flatMap((result) => [",", result]).slice(1), "]"]);
 }
 
-function successBody(data: LongText): LongText {
+function successBody(data: Answer): Answer {
   return joinTexts(['{"data":', data, "}"]);
 }
 

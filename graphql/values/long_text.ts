@@ -11,17 +11,22 @@ export type LongText = string | readonly (string | Uint8Array)[];
 const CHUNK_BYTES = 65_536;
 
 /** The texts, one after the other. No bytes are copied. */
-export function joinTexts(texts: readonly LongText[]): LongText {
+export function joinTexts<Piece>(
+  texts: readonly (string | readonly Piece[])[],
+): string | readonly (string | Piece)[] {
   let joined = "";
   for (const text of texts) {
-    if (typeof text !== "string") return texts.flat();
+    if (typeof text !== "string") return texts.flat() as (string | Piece)[];
     joined += text;
   }
   return joined;
 }
 
-export function byteLengthOf(text: LongText): number {
-  return [text].flat().reduce((sum, piece) => sum + Buffer.byteLength(piece), 0);
+export function byteLengthOf(text: string | readonly (string | { byteLength: number })[]): number {
+  return [text].flat().reduce<number>(
+    (sum, piece) => sum + (typeof piece === "string" ? Buffer.byteLength(piece) : piece.byteLength),
+    0,
+  );
 }
 
 /** Its UTF-8, in chunks that may end inside a character. */

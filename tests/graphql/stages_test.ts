@@ -15,7 +15,7 @@ const STAGES = [
   "document",
   "plan",
   "sql",
-  "introspection.ts",
+  "introspection",
   "compiler.ts",
   "private_schema.ts",
   "execution",
