@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { advance, inSlices, pause } from "../../foundation/steps.ts";
+import { advance, inSlices, pause, type Steps } from "../../foundation/steps.ts";
 import { ApiError } from "../errors.ts";
 import { MB } from "../settings.ts";
 import type { Member } from "./selection.ts";
@@ -45,15 +45,19 @@ export class Answers {
       }));
       if (abandoned()) throw cancelled();
     }
-    if (!this.#knows(root)) {
-      const written = this.#tryQuickly(root);
-      if (written) return written;
-      if (this.#queue.size >= MAX_QUEUED) {
-        const message = `${MAX_QUEUED} other introspections are waiting. Try again later.`;
-        throw new ApiError("RATE_LIMITED", message, { status: 429 });
-      }
+    if (this.#knows(root)) return await this.#inTurn(root, abandoned);
+    const steps = write(root, this.limit);
+    const written = this.#tryQuickly(steps);
+    if (written) {
+      if (written.bytes > SHORT) this.#cache.set(root.signature, written);
+      return written;
     }
-    return await this.#inTurn(root, abandoned);
+    if (this.#queue.size >= MAX_QUEUED) {
+      const message = `${MAX_QUEUED} other introspections are waiting. Try again later.`;
+      throw new ApiError("RATE_LIMITED", message, { status: 429 });
+    }
+    // One that has to wait keeps nothing meanwhile. It is not awaited here for the same reason.
+    return this.#inTurn(root, abandoned, this.#queue.size === 0 ? steps : undefined);
   }
 
   /**
@@ -68,25 +72,25 @@ export class Answers {
     return this.#cache.has(signature) || this.#queue.has(signature);
   }
 
-  #tryQuickly(root: Member): Written | undefined {
+  #tryQuickly(steps: Steps<Written>): Written | undefined {
     const began = performance.now();
     try {
-      const written = advance(write(root, this.limit), began + QUICK_MS)?.value;
-      if (written && written.bytes > SHORT) this.#cache.set(root.signature, written);
-      return written;
+      return advance(steps, began + QUICK_MS)?.value;
     } finally {
       this.#spent += performance.now() - began;
     }
   }
 
   /** Requests for the same answer share the work, which stops once all of them have left. */
-  #inTurn(root: Member, abandoned: Abandoned): Written | Promise<Written> {
+  #inTurn(root: Member, abandoned: Abandoned, begun?: Steps<Written>): Written | Promise<Written> {
     const cached = this.#cache.get(root.signature);
     if (cached) return cached;
     let task = this.#queue.get(root.signature);
     if (task === undefined) {
       const requests: Abandoned[] = [];
-      const written = this.#last.then(() => this.#write(root, requests));
+      const written = this.#last.then(() =>
+        this.#write(root, begun ?? write(root, this.limit), requests)
+      );
       this.#last = written.then(() => {}, () => {});
       this.#queue.set(root.signature, task = { written, requests });
     }
@@ -94,9 +98,9 @@ export class Answers {
     return task.written;
   }
 
-  async #write(root: Member, requests: Abandoned[]): Promise<Written> {
+  async #write(root: Member, steps: Steps<Written>, requests: Abandoned[]): Promise<Written> {
     try {
-      const written = await inSlices(write(root, this.limit), () => {
+      const written = await inSlices(steps, () => {
         while (requests.at(-1)?.()) requests.pop();
         if (requests.length === 0) throw cancelled();
       });

@@ -54,15 +54,6 @@ export class JsonBytes {
     this.#at = at;
   }
 
-  /** Adds an earlier part of the text again, if all of that can be done within the last chunk. */
-  repeat(start: number, end: number): boolean {
-    const before = this.#before;
-    if (start < before || this.#at + end - start > this.#chunk.length) return false;
-    this.#chunk.copyWithin(this.#at, start - before, end - before);
-    this.#at += end - start;
-    return true;
-  }
-
   finish(): Uint8Array[] {
     return [...this.#chunks, this.#chunk.subarray(0, this.#at)];
   }

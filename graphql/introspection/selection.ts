@@ -21,13 +21,15 @@ import type { Operation } from "../document/prepare.ts";
 import { badInput } from "../errors.ts";
 import type { RawObject } from "../values/raw.ts";
 import { type Literal, literal } from "./json_bytes.ts";
+import { resolverOf } from "./resolvers.ts";
 
 type VariableValues = NonNullable<ReturnType<typeof getVariableValues>["variableValues"]>;
-
 /** A selected field of the introspection types, with its fragments and variables resolved. */
 export interface Member {
-  /** The text before its value: a comma unless it is the first, and its response key. */
+  /** The text before its value: a brace or a comma, and its response key. */
   readonly head: Literal;
+  /** The same with `null` after it, as most values are. */
+  readonly headAndNull: Literal;
   /** The resolver of graphql-js, with the arguments. */
   read(source: unknown): unknown;
   readonly isList: boolean;
@@ -71,10 +73,12 @@ export class Selector {
     const type = getNamedType(field.type);
     const members = isObjectType(type) ? this.#members(type, nodes) : undefined;
     const isList = isListType(getNullableType(field.type));
-    const [resolve, info] = [field.resolve!, { schema, parentType } as GraphQLResolveInfo];
+    const resolve = resolverOf(field);
+    const info = { schema, parentType } as GraphQLResolveInfo;
     const below = members?.map(({ signature }) => signature);
     return {
       head: literal(head),
+      headAndNull: literal(`${head}null`),
       read: (source) => resolve(source, args, undefined, info),
       isList,
       hasLists: isList || (members?.some(({ hasLists }) => hasLists) ?? false),
@@ -93,7 +97,7 @@ export class Selector {
       return [failing(error)];
     }
     return [...fields].map(([key, nodes], index) =>
-      this.#member(type, `${index === 0 ? "" : ","}"${key}":`, nodes)
+      this.#member(type, `${index === 0 ? "{" : ","}"${key}":`, nodes)
     );
   }
 
@@ -109,6 +113,14 @@ function failing(error: unknown): Member {
   const read = (): never => {
     throw badInput(error.message);
   };
-  const signature = error.message;
-  return { head: literal(""), read, isList: false, hasLists: false, members: undefined, signature };
+  const [head, signature] = [literal(""), error.message];
+  return {
+    head,
+    headAndNull: head,
+    read,
+    isList: false,
+    hasLists: false,
+    members: undefined,
+    signature,
+  };
 }

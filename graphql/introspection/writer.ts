@@ -5,12 +5,10 @@ import type { Member } from "./selection.ts";
 
 /** The fields and list items of one step. */
 const STEP = 256;
-/** How many types are remembered with the place of their text. */
-const MAX_RECENT = 500;
 
-const [NULL, TRUE, FALSE] = [literal("null"), literal("true"), literal("false")];
-const [OPEN, CLOSE, COMMA] = [literal("{"), literal("}"), literal(",")];
-const [OPEN_LIST, CLOSE_LIST] = [literal("["), literal("]")];
+const [TRUE, FALSE, COMMA] = [literal("true"), literal("false"), literal(",")];
+const [END, EMPTY] = [literal("}"), literal("{}")];
+const [LIST, END_OF_LIST] = [literal("["), literal("]")];
 
 export interface Size {
   readonly fields: number;
@@ -32,17 +30,8 @@ export function write(root: Member, limit: Size): Steps<Written> {
   return new Writer(limit).all(root);
 }
 
-/** Where the text of a value with these members stands, and how many fields it has. */
-interface Place {
-  readonly members: readonly Member[];
-  readonly start: number;
-  readonly end: number;
-  readonly fields: number;
-}
-
 class Writer {
   readonly #json = new JsonBytes();
-  readonly #recent = new Map<unknown, Place>();
   #fields = 0;
   #items = 0;
   #endOfStep = STEP;
@@ -58,20 +47,18 @@ class Writer {
     return { ...this.#size, chunks: this.#json.finish() };
   }
 
+  /** All of an object but its closing brace. */
   *#members(members: readonly Member[], source: unknown): Steps {
-    const json = this.#json;
     this.#fields += members.length;
     for (let index = 0; index < members.length; index++) {
       const member = members[index]!;
-      const value = member.read(source);
-      json.literal(member.head);
-      if (!member.hasLists || value === undefined || value === null) {
-        this.#plain(member.members, value);
-      } else if (member.isList) yield* this.#list(member.members, value as unknown[]);
+      const value = this.#begin(member, source);
+      if (value === undefined) continue;
+      if (member.isList) yield* this.#list(member.members, value as unknown[]);
+      else if (!member.hasLists) this.#plain(member.members, value);
       else {
-        json.literal(OPEN);
         yield* this.#members(member.members!, value);
-        json.literal(CLOSE);
+        this.#json.literal(END);
       }
     }
   }
@@ -79,56 +66,40 @@ class Writer {
   *#list(members: Member["members"], items: readonly unknown[]): Steps {
     const json = this.#json;
     const hasLists = members?.some(({ hasLists }) => hasLists);
-    json.literal(OPEN_LIST);
+    json.literal(LIST);
     for (let index = 0; index < items.length; index++) {
       if (index > 0) json.literal(COMMA);
-      if (members === undefined) this.#plain(members, items[index]);
-      else if (!hasLists) this.#plainObject(members, items[index]);
+      if (!hasLists) this.#plain(members, items[index]);
       else {
-        json.literal(OPEN);
-        yield* this.#members(members, items[index]);
-        json.literal(CLOSE);
+        yield* this.#members(members!, items[index]);
+        json.literal(END);
       }
       if (++this.#items + this.#fields < this.#endOfStep) continue;
       this.#endOfStep = this.#items + this.#fields + STEP;
       checkSize(this.#size, this.limit);
       yield;
     }
-    json.literal(CLOSE_LIST);
+    json.literal(END_OF_LIST);
   }
 
   /** A value without lists. Most of an answer is such, and is quicker without a generator. */
-  #plain(members: Member["members"], value: unknown): void {
+  #plain(members: Member["members"], source: unknown): void {
     const json = this.#json;
-    if (value === undefined || value === null) json.literal(NULL);
-    else if (typeof value === "string") json.string(value);
-    else if (members === undefined) json.literal(value ? TRUE : FALSE);
-    else this.#type(members, value);
-  }
-
-  /** Half of the standard answer refers to types, and most often to one that it has just named. */
-  #type(members: readonly Member[], type: unknown): void {
-    const [json, recent] = [this.#json, this.#recent];
-    const place = recent.get(type);
-    if (place?.members === members && json.repeat(place.start, place.end)) {
-      this.#fields += place.fields;
-      return;
-    }
-    const [start, before] = [json.length, this.#fields];
-    this.#plainObject(members, type);
-    if (recent.size >= MAX_RECENT) recent.clear();
-    recent.set(type, { members, start, end: json.length, fields: this.#fields - before });
-  }
-
-  #plainObject(members: readonly Member[], source: unknown): void {
-    const json = this.#json;
+    if (typeof source === "string") return json.string(source);
+    if (members === undefined) return json.literal(source ? TRUE : FALSE);
     this.#fields += members.length;
-    json.literal(OPEN);
     for (let index = 0; index < members.length; index++) {
       const member = members[index]!;
-      json.literal(member.head);
-      this.#plain(member.members, member.read(source));
+      const value = this.#begin(member, source);
+      if (value !== undefined) this.#plain(member.members, value);
     }
-    json.literal(CLOSE);
+    json.literal(members.length > 0 ? END : EMPTY);
+  }
+
+  /** Writes a member's key, and returns its value. A null is written too, and gives `undefined`. */
+  #begin(member: Member, source: unknown): unknown {
+    const value = member.read(source) ?? undefined;
+    this.#json.literal(value === undefined ? member.headAndNull : member.head);
+    return value;
   }
 }

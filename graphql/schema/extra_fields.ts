@@ -12,7 +12,7 @@ import type { Steps } from "../../foundation/steps.ts";
 import { isDerived } from "./extra_names.ts";
 import { ExtraTypes, NODE_ID } from "./extra_types.ts";
 import { type FieldTypes, sourceOf } from "./fields.ts";
-import { flatArguments } from "./flat_arguments.ts";
+import { flatArguments, flatNamesLike } from "./flat_arguments.ts";
 import {
   addArguments,
   addFields,
@@ -41,8 +41,7 @@ export function addExtras(schema: GraphQLSchema, model: Model, types: FieldTypes
 
 class ExtraFields {
   readonly #extra: ExtraTypes;
-  /** What lists and Connections add, at the root and below it. It outnumbers all else. */
-  readonly #shared = { root: new Map<Entity, Made>(), nested: new Map<Entity, Made>() };
+  readonly #shared = new Map<string, Made>();
 
   constructor(
     private readonly schema: GraphQLSchema,
@@ -125,26 +124,34 @@ class ExtraFields {
     addFields(type, configs, (field) => {
       const source = sourceOf(field);
       if (source?.kind === "write") {
-        return addArguments(field, () => makeArguments(field, this.#writeArguments(source)));
+        const more = this.#writeArguments(source);
+        return more && addArguments(field, () => makeArguments(field, more()));
       }
       const listed = source && listedEntity(source);
       if (listed === undefined) return;
-      if (source?.kind !== "routine") {
-        return addArguments(field, () => this.#listArguments(field, listed, flat));
+      if (source?.kind === "routine") {
+        const taken = field.args.map(({ name }) => name);
+        return addArguments(field, () => makeArguments(field, [this.#distinctOn(listed, taken)]));
       }
-      const taken = field.args.map(({ name }) => name);
-      addArguments(field, () => makeArguments(field, [this.#distinctOn(listed, taken)]));
+      const share = (purpose: string, configs: () => Arguments) => (): Made =>
+        this.#share(listed, purpose, () => makeArguments(field, configs()));
+      if (!flat) {
+        field.args = field.args.concat(share("nested", () => [this.#distinctOn(listed, [])])());
+        return;
+      }
+      addArguments(
+        field,
+        share("root", () => [this.#distinctOn(listed, flatNamesLike("distinctOn", listed))]),
+        share("flat", () => flatArguments(listed, this.types.values)),
+      );
     });
   }
 
-  #listArguments(field: GraphQLField, entity: Entity, flat: boolean): Made {
-    const shared = this.#shared[flat ? "root" : "nested"];
-    if (!shared.has(entity)) {
-      const older = flat ? flatArguments(entity, this.types.values) : [];
-      const distinctOn = this.#distinctOn(entity, older.map(([name]) => name));
-      shared.set(entity, makeArguments(field, [distinctOn, ...older]));
-    }
-    return shared.get(entity)!;
+  /** The lists and Connections of an entity have these arguments in common. */
+  #share(entity: Entity, purpose: string, make: () => Made): Made {
+    const key = `${purpose} ${entity.name}`;
+    if (!this.#shared.has(key)) this.#shared.set(key, make());
+    return this.#shared.get(key)!;
   }
 
   #config(field: Field): FieldConfig {
@@ -202,23 +209,23 @@ class ExtraFields {
     ];
   }
 
-  #writeArguments({ write, entity }: WriteField): Arguments {
+  #writeArguments({ write, entity }: WriteField): (() => Arguments) | undefined {
     switch (write) {
       case "update":
-        return [...this.#changeArguments(entity), ["where", {
+        return () => [...this.#changeArguments(entity), ["where", {
           type: this.types.inputs.filter(entity),
           description: "Unless the row matches, the update fails with PRECONDITION_FAILED.",
         }]];
       case "updateMany":
-        return this.#changeArguments(entity);
+        return () => this.#changeArguments(entity);
       case "upsert":
       case "upsertMany":
-        return [["update", {
+        return () => [["update", {
           type: listOfRequired(this.#extra.updateColumn(entity)),
           description: "The columns that may change in an existing row. [] leaves it alone.",
         }]];
       default:
-        return [];
+        return undefined;
     }
   }
 

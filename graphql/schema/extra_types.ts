@@ -2,8 +2,7 @@ import {
   getNamedType,
   GraphQLEnumType,
   GraphQLID,
-  type GraphQLInputFieldConfig,
-  GraphQLInputObjectType,
+  type GraphQLInputObjectType,
   type GraphQLInputType,
   GraphQLInterfaceType,
   type GraphQLNamedType,
@@ -15,7 +14,7 @@ import type { Codec, Shape } from "../types/codec.ts";
 import { type AggregateName, AGGREGATES, measureOf } from "./aggregates.ts";
 import type { FieldTypes } from "./fields.ts";
 import { ORDER_DIRECTION, writable } from "./input_types.ts";
-import type { Entries } from "./lazy_schema.ts";
+import { type Entries, entriesOf, lazyInput, type PlainInputs } from "./lazy_schema.ts";
 import type { Column, Entity } from "./model.ts";
 import { type Derivation, derivedName } from "./names.ts";
 import type { FieldConfig } from "./output_types.ts";
@@ -27,8 +26,6 @@ export const NODE_ID: FieldConfig = {
   type: nonNull(GraphQLID),
   description: "Identifies the row among those of all tables.",
 };
-
-type InputEntries = Entries<GraphQLInputFieldConfig>;
 
 /**
  * The types of the extras. Asking for one names it and all that it refers to, so that no name
@@ -90,18 +87,18 @@ export class ExtraTypes {
       const parts = this.#aggregates(entity, (aggregate, measured) => {
         for (const codec of measured.values()) this.valueFilter(codec);
         const filter: GraphQLInputObjectType = this.#input(entity, `${aggregate}Filter`, () => [
-          ...[...entity.filters].flatMap(([name, column]): InputEntries => {
-            const codec = measured.get(column as Column);
-            return codec ? [[name, { type: this.valueFilter(codec) }]] : [];
-          }),
+          ...[...entity.filters].filter(([, column]) => measured.has(column as Column))
+            .map(([name, column]) =>
+              [name, { type: this.valueFilter(measured.get(column as Column)!) }] as const
+            ),
           ...combinators(filter),
         ]);
         return filter;
       });
-      const filter: GraphQLInputObjectType = new GraphQLInputObjectType({
-        name: claim(derivedName(entity.name, "aggregateFilter")),
-        fields: () => fieldMap([["count", { type: count }], ...parts, ...combinators(filter)]),
-      });
+      const filter: GraphQLInputObjectType = lazyInput(
+        claim(derivedName(entity.name, "aggregateFilter")),
+        () => [["count", { type: count }], ...parts, ...combinators(filter)],
+      );
       return filter;
     });
   }
@@ -113,10 +110,10 @@ export class ExtraTypes {
         entity,
         (aggregate, measured) => this.#order(entity, `${aggregate}OrderBy`, () => measured.keys()),
       );
-      return new GraphQLInputObjectType({
-        name: claim(derivedName(entity.name, "aggregateOrderBy")),
-        fields: () => fieldMap([["count", { type }], ...parts]),
-      });
+      return lazyInput(
+        claim(derivedName(entity.name, "aggregateOrderBy")),
+        () => [["count", { type }], ...parts],
+      );
     });
   }
 
@@ -126,8 +123,8 @@ export class ExtraTypes {
     return this.#input(entity, "groupOrderBy", () => [
       ["key", { type: key }],
       ...this.bucket(entity) ? [["bucket", { type: this.direction() }] as const] : [],
-      ...Object.entries(totals.toConfig().fields),
-    ], { singular: true });
+      ...entriesOf(totals)!,
+    ], true);
   }
 
   /** `undefined` if the entity has no date or timestamp. */
@@ -175,8 +172,8 @@ export class ExtraTypes {
   #aggregates(
     entity: Entity,
     typeOf: (aggregate: AggregateName, measured: Map<Column, Codec>) => GraphQLInputType,
-  ): InputEntries {
-    return AGGREGATES.flatMap((aggregate): InputEntries => {
+  ): PlainInputs {
+    return AGGREGATES.flatMap((aggregate): PlainInputs => {
       const measured = new Map<Column, Codec>();
       for (const column of entity.columns.values()) {
         const measure = measureOf(aggregate, column, entity);
@@ -209,15 +206,14 @@ export class ExtraTypes {
   #input(
     entity: Entity,
     derivation: Derivation,
-    fields: () => InputEntries,
-    extensions?: { singular: true },
+    fields: () => PlainInputs,
+    singular?: true,
   ): GraphQLInputObjectType {
-    return this.#once(entity, derivation, (claim) =>
-      new GraphQLInputObjectType({
-        name: claim(derivedName(entity.name, derivation)),
-        extensions,
-        fields: () => fieldMap(fields()),
-      }));
+    return this.#once(
+      entity,
+      derivation,
+      (claim) => lazyInput(claim(derivedName(entity.name, derivation)), fields, singular),
+    );
   }
 
   #object(

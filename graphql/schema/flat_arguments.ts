@@ -21,6 +21,16 @@ export function flatArguments(entity: Entity, values: ValueTypes): Entries<Graph
   });
 }
 
+/** The names of the flat arguments that are `stem` with any number of `_` after it. */
+export function flatNamesLike(stem: string, entity: Entity): string[] {
+  const isLike = (name: string): boolean =>
+    name.startsWith(stem) && /^_*$/.test(name.slice(stem.length));
+  // No operator's name ends in `_`, so only a column can give such a name.
+  return entity.columns.keys().some(isLike)
+    ? [...flatArgumentsOf(entity).keys()].filter(isLike)
+    : [];
+}
+
 /** What the argument `name` of `field` stands for, if it is a flat one. */
 export function flatArgument(field: GraphQLField, name: string): FlatArgument | undefined {
   return field.args.find((argument) => argument.name === name)?.extensions.flat as FlatArgument;

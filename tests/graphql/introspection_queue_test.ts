@@ -15,7 +15,7 @@ function slowList(signature, length = 1000) {
     return Array.from({ length }, (_, index) => index);
   };
   list.members = [{
-    head: literal('"n":'),
+    head: literal('{"n":'),
     read: (index) => (list.items++, `${signature} ${index}`),
   }];
   return list;
@@ -40,12 +40,12 @@ Deno.test("requests for one answer share its work, which goes on while any of th
   );
   const { starts } = list;
   assert.equal(new Set([...all, await answers.get(list, stays)]).size, 1);
-  assert.deepEqual([starts, list.starts], [2, 2]);
+  assert.deepEqual([starts, list.starts], [1, 1]);
 });
 
 Deno.test("the work stops when its client leaves, and the next request begins it again", async () => {
   const [answers, list] = [new Answers(NO_LIMIT), slowList("left")];
-  await assert.rejects(answers.get(list, () => list.starts === 2), { code: "TIMEOUT" });
+  await assert.rejects(answers.get(list, () => list.starts === 1), { code: "TIMEOUT" });
   assert.ok(list.items < 1000);
   assert.equal((await answers.get(list, stays)).fields, 1001);
 });
