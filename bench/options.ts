@@ -8,6 +8,7 @@ export interface Options {
   readonly cycles: number;
   readonly events: number;
   readonly backlog: number;
+  readonly users: number;
   /** False leaves only Howdah and the floor. */
   readonly peers: boolean;
   /** The commit that the scenario `baseline` runs beside the working tree. */
@@ -42,6 +43,7 @@ export function readCommandLine(
     )
     .option("--cycles <n>", "deploy-and-delete cycles", count, 1000)
     .option("--events <n>", "rows in each statement of the scenario events", count, 20_000)
+    .option("--users <n>", "subscribers in the scenario live-users", count, 10_000)
     .option("--backlog <n>", "rows in the one statement of event-backlog", count, 1_000_000)
     .option("--no-peers", "run only Howdah and the floor")
     .option("--baseline <commit>", "what the scenario baseline compares with", "faecb5d")

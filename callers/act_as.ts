@@ -58,3 +58,21 @@ export function actAs(caller: Caller, context: CallerContext): Prelude[] {
   if (role === undefined) preludes.push({ text: SET_CLAIMS, values: [claims] });
   return [...preludes, { text: `select ${preRequest}()`, values: [] }];
 }
+
+/**
+ * Hands a transaction on to a caller with the same role and restriction as the one before it, who
+ * must have left nothing else in the session. `claims`, unless `null`, must become
+ * `request.jwt.claims` before the preludes run.
+ */
+export function actAsNext(
+  { role, claims, request }: Caller,
+  { requestParts, preRequest }: CallerContext,
+): { claims: string | null; preludes: Prelude[] } {
+  const preludes: Prelude[] = [];
+  if (requestParts.length > 0) {
+    const settings = JSON.stringify(requestSettings(request, requestParts));
+    preludes.push({ text: SET_SETTINGS, values: [settings] });
+  }
+  if (preRequest !== undefined) preludes.push({ text: `select ${preRequest}()`, values: [] });
+  return { claims: role === undefined && preRequest === undefined ? null : claims, preludes };
+}

@@ -1,4 +1,4 @@
-export { actAs, type CallerContext, type Prelude } from "./act_as.ts";
+export { actAs, actAsNext, type CallerContext, type Prelude } from "./act_as.ts";
 export {
   ADMINISTRATOR,
   type Caller,

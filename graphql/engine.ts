@@ -23,7 +23,7 @@ export class Engine {
     private readonly log: Logger,
     private readonly events: {
       onData(data: LongText): void;
-      onWrite(): void;
+      onWrite(job: Job, caller: Caller): void;
       onError(code: string): void;
     },
   ) {}
@@ -79,9 +79,14 @@ export class Engine {
   ): Promise<Answer> {
     const data = await (job.callFunctions?.(job, caller, abandoned, requestId) ??
       this.database.answer(job, caller, abandoned));
-    if (job.operation.node.operation === "mutation") this.events.onWrite();
+    if (job.operation.node.operation === "mutation") this.events.onWrite(job, caller);
     this.events.onData(withoutStored(data));
     return data;
+  }
+
+  /** For data that was read without `run`. */
+  inspect(data: string): void {
+    this.events.onData(data);
   }
 
   /** What a client is told about anything that was thrown. The unexpected goes to the log. */

@@ -35,15 +35,26 @@ export function registerMetrics(
   );
   gauge("howdah_graphql_running", "Operations that wait for the database.", () => database.running);
   gauge("howdah_graphql_subscriptions", "Open subscriptions.", () => live.subscribers);
-  new Counter({
-    name: "howdah_graphql_live_runs_total",
-    help: "Statements run for subscriptions.",
-    registers,
-    collect(): void {
-      this.reset();
-      this.inc(live.refreshes);
-    },
-  });
+  const counter = (name: string, help: string, count: () => number): Counter =>
+    new Counter({
+      name,
+      help,
+      registers,
+      collect(): void {
+        this.reset();
+        this.inc(count());
+      },
+    });
+  counter(
+    "howdah_graphql_live_runs_total",
+    "Statements run for subscriptions.",
+    () => live.refreshes,
+  );
+  counter(
+    "howdah_graphql_live_checks_total",
+    "Times that the database was asked what it has committed, for subscriptions.",
+    () => live.looks,
+  );
   const errors = new Counter({
     name: "howdah_graphql_errors_total",
     help: "Failed GraphQL operations, by error code.",

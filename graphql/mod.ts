@@ -14,6 +14,7 @@ import type { SessionRules } from "./execution/session.ts";
 import type { FunctionHost } from "./function_contract.ts";
 import { FunctionLink } from "./function_link.ts";
 import { LiveQueries } from "./live/live_queries.ts";
+import { NameFinder } from "./live/names.ts";
 import { WriteSignal } from "./live/write_signal.ts";
 import { registerMetrics } from "./metrics.ts";
 import { NameStore } from "./name_store.ts";
@@ -67,7 +68,7 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
   const reflection = new Reflection(control, names, settings, log, (catalog) => {
     database.adopt(catalog);
     largeKeys.adopt(catalog);
-    live.shareBy(catalog.session.requestParts);
+    live.adopt(catalog);
   });
   const largeKeys = new LargeKeyWarning(settings, log);
   const database = new Database(
@@ -79,13 +80,16 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
       return compiler && engine.compileWith(compiler, request, caller);
     },
   );
-  const writes = new WriteSignal(control, !settings.DATABASE_POOLER, () => live.wake());
+  const writes = new WriteSignal(control, !settings.DATABASE_POOLER, (made) => live.wake(made));
+  const finder = new NameFinder(settings.GRAPHQL_SCHEMAS);
   const engine: Engine = new Engine(reflection, database, settings, log, {
     onData: (data) => largeKeys.check(data),
-    onWrite: () => writes.announce(),
+    // A function may have written anything.
+    onWrite: (job, { claims }) =>
+      writes.announce(job.callFunctions ? undefined : finder.namesIn(job), claims),
     onError: (code) => counters.error(code),
   });
-  const live = new LiveQueries(engine, settings);
+  const live = new LiveQueries(engine, database, reflection, finder, settings);
   const counters = registerMetrics(options.metrics, database, live, reflection);
   const functions = new FunctionLink(
     {

@@ -8,12 +8,16 @@ export function memoryOf(pid: number, field: "VmRSS" | "VmHWM" | "RssAnon"): num
 
 /** Resident megabytes of a process and its descendants. The binary that they share counts once. */
 export function treeMemoryOf(root: number, field: "VmRSS" | "RssAnon" = "VmRSS"): number {
-  const children = [...Deno.readDirSync("/proc")].map(({ name }) => Number(name))
-    .filter((pid) => pid > 0 && parentOf(pid) === root);
-  return children.reduce((sum, pid) => sum + treeMemoryOf(pid, "RssAnon"), memoryOf(root, field));
+  return childrenOf(root)
+    .reduce((sum, pid) => sum + treeMemoryOf(pid, "RssAnon"), memoryOf(root, field));
 }
 
-function parentOf(pid: number): number | undefined {
+export function childrenOf(parent: number): number[] {
+  return [...Deno.readDirSync("/proc")].map(({ name }) => Number(name))
+    .filter((pid) => pid > 0 && parentOf(pid) === parent);
+}
+
+export function parentOf(pid: number): number | undefined {
   try {
     return Number(/^PPid:\s*(\d+)/m.exec(Deno.readTextFileSync(`/proc/${pid}/status`))?.[1]);
   } catch {

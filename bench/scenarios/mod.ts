@@ -14,6 +14,7 @@ import { insert } from "./insert.ts";
 import { introspection } from "./introspection.ts";
 import { literalMemory, LITERALS } from "./literals.ts";
 import { live } from "./live.ts";
+import { liveUsers } from "./live_users.ts";
 import { pages } from "./pages.ts";
 import { hundredRows, nestedAlbums, rowByKey } from "./reads.ts";
 import { recoverManyRows, recoverSmallTable } from "./recoveries.ts";
@@ -52,6 +53,7 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "baseline": { title: "Beside an earlier commit", run: baseline },
   "baseline-insert": { title: "Inserts beside an earlier commit", run: baselineInsert },
   "live": { title: "1,000 subscribers on 10 live queries", run: live },
+  "live-users": { title: "A live query for every user", run: liveUsers },
   "function": { title: "A warm function call", run: functionCalls },
   "function-hono": { title: "A Hono app", run: functionHono },
   "function-sql": { title: "A function that reads as its caller", run: functionSql },

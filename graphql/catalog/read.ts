@@ -1,5 +1,6 @@
 import type { Sql } from "../../postgres/mod.ts";
 import type { GraphqlSettings } from "../settings.ts";
+import { FINGERPRINT } from "./fingerprint.ts";
 import { leftOutQuery } from "./left_out.ts";
 import type { RowCounts } from "./model.ts";
 import { sessionQuery } from "./session.ts";
@@ -271,36 +272,10 @@ export interface CatalogStatus {
 
 /** Reads what tells cheaply whether the catalog needs reading again. Takes no table lock. */
 export async function readStatus(sql: Sql): Promise<CatalogStatus> {
-  // Objects that initdb made have oids below 16384 and never change.
   const [row] = await sql<CatalogStatus[]>`
-    with relations as materialized (
-      select oid, xmin, relkind, reltuples from pg_class
-      where oid >= 16384 and relpersistence <> 't' and relkind in ('r', 'p', 'v', 'm', 'f', 'c')
-    )
-    select
-      (select count(*) || ':' || coalesce(sum(xmin::text::int8), 0) from (
-        select xmin from relations
-        union all select xmin from pg_attribute
-          where attnum > 0 and attrelid in (select oid from relations)
-        union all select xmin from pg_index where indrelid in (select oid from relations)
-        union all select xmin from pg_trigger where tgrelid in (select oid from relations)
-        union all select xmin from pg_rewrite where ev_class in (select oid from relations)
-        union all select xmin from pg_constraint
-          where contypid >= 16384 or conrelid in (select oid from relations)
-        union all select xmin from pg_type where oid >= 16384 and typrelid = 0 and typelem = 0
-        union all select xmin from pg_proc where oid >= 16384
-        union all select xmin from pg_description where objoid >= 16384
-        union all select xmin from pg_attrdef where adrelid in (select oid from relations)
-        union all select xmin from pg_policy
-        union all select xmin from pg_cast where oid >= 16384
-        union all select xmin from pg_operator where oid >= 16384
-        union all select xmin from pg_sequence where seqcache > 1
-        union all select xmin from pg_db_role_setting
-        union all select xmin from pg_enum
-        union all select xmin from pg_namespace
-        union all select xmin from pg_auth_members
-      ) x) as fingerprint,
+    select (${sql.unsafe(FINGERPRINT)}) as fingerprint,
       (select coalesce(json_object_agg(oid, greatest(reltuples, pg_stat_get_live_tuples(oid))), '{}')
-       from relations where relkind in ('r', 'p', 'm')) as "rowCounts"`;
+       from pg_class where oid >= 16384 and relpersistence <> 't' and relkind in ('r', 'p', 'm')
+      ) as "rowCounts"`;
   return row!;
 }

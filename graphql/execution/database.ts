@@ -8,7 +8,7 @@ import type { Job } from "../compiler.ts";
 import type { GraphqlSettings } from "../settings.ts";
 import { type Answer, wholeText } from "../values/answer.ts";
 import { Attempt, type Rows } from "./attempt.ts";
-import { Canceller } from "./canceller.ts";
+import { Canceller, type Watched } from "./canceller.ts";
 import { explainEach, type Explained } from "./explain.ts";
 import {
   isCancellation,
@@ -21,10 +21,13 @@ import { LONG_ROWS_AS_BYTES } from "./long_rows.ts";
 import { inTransaction, runAlone } from "./own_connection.ts";
 import { Pool, poolOptions } from "./pool.ts";
 import { SessionRules } from "./session.ts";
+import { type Send, sendTogether } from "./together.ts";
 import { WriteGroups } from "./write_groups.ts";
 
 /** The same request for the catalog as it is now, or `undefined` if that has not changed. */
 export type Recompile = (job: Job, caller: Caller) => Promise<Job | undefined>;
+
+const NO_JOB = { statements: [], speed: undefined };
 
 /**
  * Runs jobs on a pool of connections. A write runs again only after PostgreSQL has answered that it
@@ -118,6 +121,27 @@ export class Database {
       this.#canceller.delete(watch);
     }
   }
+
+  /** For the service's own statements. Their failures are not translated. */
+  readonly send: Send = async (statements, timeoutMs = Infinity) => {
+    const now = performance.now();
+    const watched: Watched = {
+      deadline: now + Math.min(timeoutMs, this.settings.GRAPHQL_TIMEOUT_MS),
+      abandoned: undefined,
+      cancelled: false,
+      exposed: false,
+      current: undefined,
+      cancelBackend: undefined,
+    };
+    const watch = this.#canceller.add(watched);
+    const pool = this.pool.acquire(NO_JOB, now, true);
+    try {
+      return await sendTogether(pool, watched, statements);
+    } finally {
+      this.pool.release(pool, NO_JOB, now);
+      this.#canceller.delete(watch);
+    }
+  };
 
   /** The job's statements with their plans, and what stopped them. Nothing is committed. */
   async explain(

@@ -70,7 +70,7 @@ export class Pool {
    * The driver on which to run the job now. `release` must follow, with the same time. A job that
    * runs `alone` never gets the connection of the quick reads.
    */
-  acquire(job: Job, now: number, alone: boolean): Sql {
+  acquire(job: Pick<Job, "statements" | "speed">, now: number, alone: boolean): Sql {
     this.#used = true;
     if (++this.#running > this.#options.max) this.#busyUntil = now + BUSY_MS;
     const long = job.statements.reduce(addLongText, 0);
@@ -81,7 +81,7 @@ export class Pool {
     return this.#general;
   }
 
-  release(sql: Sql, job: Job, acquired: number): void {
+  release(sql: Sql, job: Pick<Job, "speed">, acquired: number): void {
     const now = performance.now();
     this.#running--;
     job.speed?.record(acquired, now);

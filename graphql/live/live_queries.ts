@@ -1,44 +1,57 @@
+import { hash } from "node:crypto";
 import { type Caller, type RequestPart, requestSettings } from "../../callers/mod.ts";
-import type { GraphqlRequest } from "../compiler.ts";
+import type { Catalog } from "../catalog/model.ts";
+import type { GraphqlRequest, Job } from "../compiler.ts";
 import type { Engine } from "../engine.ts";
+import type { Database } from "../execution/database.ts";
+import type { Reflection } from "../reflection.ts";
 import type { GraphqlSettings } from "../settings.ts";
 import { jsonText } from "../values/raw.ts";
-import { LatestValue } from "./latest_value.ts";
-import { dataResult, errorResult, type SocketResult } from "./result.ts";
+import { canShare } from "./batch.ts";
+import { UNKNOWN } from "./footprint.ts";
+import type { NameFinder } from "./names.ts";
+import { Reader } from "./reader.ts";
+import { keysOf, type LiveTopic, Run, type Subscriber } from "./run.ts";
+import { Scheduler } from "./scheduler.ts";
+import { Watcher } from "./watcher.ts";
+import type { Writes } from "./writes.ts";
 
-/** One query that is kept up to date for everyone who asked for it with the same rights. */
-interface Run {
-  readonly key: string;
-  readonly request: GraphqlRequest;
-  readonly caller: Caller;
-  readonly subscribers: Set<Subscriber>;
-  latest?: { text: string; result: SocketResult };
-  running: boolean;
-}
+/** What a read is taken to cost until one has been timed. */
+const FIRST_COST_MS = 5;
+/** How long to compile runs for a new schema before requests have their turn. */
+const COMPILING_MS = 10;
 
-interface Subscriber {
-  readonly request: GraphqlRequest;
-  readonly caller: Caller;
-  readonly results: LatestValue<SocketResult>;
-}
-
-/** Runs each distinct subscription once a round, and passes on the results that differ. */
+/** Who has subscribed to what. Those who ask the same with the same rights share a run. */
 export class LiveQueries {
-  /** How many times a live query has been run. */
-  refreshes = 0;
+  subscribers = 0;
 
   readonly #runs = new Map<string, Run>();
-  readonly #runOf = new Map<Subscriber, Run>();
+  readonly #topics = new Map<string, LiveTopic>();
+  readonly #reader: Reader;
+  readonly #scheduler: Scheduler;
   #requestParts: readonly RequestPart[] = [];
-  /** The runs that must be read again, oldest first. */
-  readonly #due = new Set<Run>();
-  #running = 0;
-  #poll: ReturnType<typeof setInterval> | undefined;
 
-  constructor(private readonly engine: Engine, private readonly settings: GraphqlSettings) {}
+  constructor(
+    private readonly engine: Engine,
+    private readonly database: Database,
+    private readonly reflection: Reflection,
+    private readonly finder: NameFinder,
+    settings: GraphqlSettings,
+  ) {
+    const { GRAPHQL_LIVE_POLL_MS: pollMs, GRAPHQL_PRE_REQUEST: preRequest } = settings;
+    const watcher = new Watcher(database.send, pollMs, preRequest, () => reflection.fingerprint);
+    this.#reader = new Reader(engine, database, watcher);
+    const live = { runs: this.#runs, topics: this.#topics };
+    this.#scheduler = new Scheduler(live, watcher, this.#reader, settings);
+  }
 
-  get subscribers(): number {
-    return this.#runOf.size;
+  /** How many times a live query has been run. */
+  get refreshes(): number {
+    return this.#reader.reads;
+  }
+
+  get looks(): number {
+    return this.#scheduler.looks;
   }
 
   /** Whether someone with the same rights has this subscription already. */
@@ -46,108 +59,102 @@ export class LiveQueries {
     return this.#runs.has(this.#keyOf(request, caller));
   }
 
-  subscribe(
-    request: GraphqlRequest,
-    caller: Caller,
-    onClose: () => void,
-  ): LatestValue<SocketResult> {
-    const results = new LatestValue<SocketResult>(() => {
-      this.#leave(subscriber);
-      onClose();
-    });
-    const subscriber = { request, caller, results };
-    this.#join(subscriber);
-    return results;
+  subscribe(subscriber: Subscriber, job: Job): void {
+    this.subscribers++;
+    this.#join(subscriber, job);
   }
 
-  /** From now on, subscribers share a run only if these parts of their requests are equal too. */
-  shareBy(parts: readonly RequestPart[]): void {
-    if (parts.join() === this.#requestParts.join()) return;
-    this.#requestParts = parts;
-    const subscribers = [...this.#runOf.keys()];
-    for (const subscriber of subscribers) this.#leave(subscriber);
-    for (const subscriber of subscribers) this.#join(subscriber);
+  unsubscribe(subscriber: Subscriber): void {
+    this.subscribers--;
+    this.#leave(subscriber);
   }
 
-  /** Starts a round. A query that is running now is run once more, as it may miss the change. */
-  wake(): void {
-    this.#schedule(this.#runs.values());
+  /** Reads every query again, as the schema is now. */
+  async adopt(catalog: Catalog): Promise<void> {
+    const parts = catalog.session.requestParts;
+    if (parts.join() !== this.#requestParts.join()) {
+      // From now on, subscribers share a run only if these parts of their requests are equal too.
+      this.#requestParts = parts;
+      const subscribers = [...this.#runs.values()].flatMap((run) => [...run.subscribers]);
+      for (const subscriber of subscribers) this.#leave(subscriber);
+      for (const subscriber of subscribers) this.#join(subscriber);
+      return;
+    }
+    let since = performance.now();
+    for (const run of this.#runs.values()) {
+      if (run.compiled?.job.catalog !== this.reflection.compiler!.catalog) this.#compile(run);
+      if (performance.now() - since < COMPILING_MS) continue;
+      await new Promise((resolve) => setTimeout(resolve, 0));
+      since = performance.now();
+    }
+  }
+
+  wake(writes: Writes): void {
+    this.#scheduler.wake(writes);
   }
 
   #keyOf({ query, operationName, variables }: GraphqlRequest, caller: Caller): string {
     const { role, claims, restricted, request } = caller;
     const rights = [role, claims, restricted, requestSettings(request, this.#requestParts)];
-    return JSON.stringify([rights, query, operationName, jsonText(variables)]);
+    const all = JSON.stringify([rights, query, operationName, jsonText(variables)]);
+    return hash("sha256", all, "base64");
   }
 
-  #join(subscriber: Subscriber): void {
+  #join(subscriber: Subscriber, job?: Job): void {
     const { request, caller } = subscriber;
     const key = this.#keyOf(request, caller);
-    if (!this.#runs.has(key)) {
-      this.#runs.set(key, { key, request, caller, subscribers: new Set(), running: false });
-    }
-    const run = this.#runs.get(key)!;
+    const known = this.#runs.get(key);
+    const run = subscriber.run = known ?? new Run(key, request, caller);
+    this.#runs.set(key, run);
     run.subscribers.add(subscriber);
-    this.#runOf.set(subscriber, run);
-    if (run.latest) subscriber.results.put(run.latest.result);
-    else if (!run.running) this.#schedule([run]);
-    this.#poll ??= setInterval(() => this.wake(), this.settings.GRAPHQL_LIVE_POLL_MS);
+    if (!known) this.#compile(run, job);
+    else if (run.text !== undefined) subscriber.put(run.payload!);
   }
 
   #leave(subscriber: Subscriber): void {
-    const run = this.#runOf.get(subscriber)!;
-    this.#runOf.delete(subscriber);
+    const run = subscriber.run!;
     run.subscribers.delete(subscriber);
     if (run.subscribers.size > 0) return;
     this.#runs.delete(run.key);
-    this.#due.delete(run);
-    if (this.#runs.size > 0) return;
-    clearInterval(this.#poll);
-    this.#poll = undefined;
+    this.#forget(run);
+    if (this.#runs.size === 0) this.#scheduler.stop();
   }
 
-  #schedule(runs: Iterable<Run>): void {
-    for (const run of runs) this.#due.add(run);
-    // Half of the pool stays free for requests.
-    const room = Math.ceil(this.settings.DATABASE_POOL_SIZE / 2);
-    for (const run of this.#due) {
-      if (this.#running >= room) return;
-      if (run.running) continue;
-      this.#due.delete(run);
-      this.#refresh(run);
-    }
-  }
-
-  async #refresh(run: Run): Promise<void> {
-    run.running = true;
-    this.#running++;
-    this.refreshes++;
-    let text: string;
-    let result: () => SocketResult;
+  /** Compiles the run for the schema as it is, unless `job` is that already, and has it read. */
+  #compile(run: Run, job?: Job): void {
+    const { request, caller } = run;
+    const compiler = this.reflection.compiler!;
+    this.#forget(run);
     try {
-      // Compiled anew each time, so that it follows a change of the schema.
-      const job = await this.engine.compile(run.request, run.caller);
-      text = await this.engine.run(job, run.caller, () => run.subscribers.size === 0);
-      result = () => dataResult(text);
-    } catch (error) {
-      text = `!${error}`;
-      result = () => errorResult(this.engine.report(error));
+      if (job?.catalog !== compiler.catalog) {
+        job = this.engine.compileWith(compiler, request, caller);
+      }
+      const keys = keysOf(job, caller);
+      const topic = this.#topicOf(job);
+      const batch = canShare(job, this.database.rules!)
+        ? JSON.stringify([caller.role, caller.restricted, topic.key])
+        : undefined;
+      run.compiled = { job, topic, batch, ...keys };
+      topic.queries++;
+    } catch {
+      // Its read compiles it again, and tells its subscribers why that fails.
     }
-    if (text !== run.latest?.text && run.subscribers.size > 0) {
-      run.latest = { text, result: attempt(result, this.engine) };
-      for (const { results } of run.subscribers) results.put(run.latest.result);
-    }
-    run.running = false;
-    this.#running--;
-    this.#schedule([]);
+    if (!run.running) this.#scheduler.add(run);
   }
-}
 
-/** Stored JSON may nest deeper than the stack allows a reviver to go. */
-function attempt(result: () => SocketResult, engine: Engine): SocketResult {
-  try {
-    return result();
-  } catch (error) {
-    return errorResult(engine.report(error));
+  #topicOf(job: Job): LiveTopic {
+    const names = this.finder.namesIn(job);
+    const key = names.join();
+    const topic = this.#topics.get(key) ??
+      { key, names, queries: 0, footprint: UNKNOWN, writtenAt: 0, costMs: FIRST_COST_MS };
+    this.#topics.set(key, topic);
+    return topic;
+  }
+
+  #forget(run: Run): void {
+    this.#scheduler.remove(run);
+    const topic = run.compiled?.topic;
+    if (topic && --topic.queries === 0) this.#topics.delete(topic.key);
+    run.compiled = undefined;
   }
 }

@@ -1,37 +1,12 @@
-import { type ExecutionResult, type GraphQLSchema, Kind } from "graphql";
-import { makeServer, type Server } from "graphql-ws";
+import { GRAPHQL_TRANSPORT_WS_PROTOCOL as PROTOCOL } from "graphql-ws";
 import { ApiError } from "../errors.ts";
-import { keepDigits } from "../values/json.ts";
-import { SocketClient, type SocketParts, type Start } from "./socket_client.ts";
+import { SocketClient, type SocketParts } from "./socket_client.ts";
 
-const PROTOCOL = "graphql-transport-ws";
-
-/** GraphQL over WebSockets. graphql-ws speaks the protocol, and the engine runs the operations. */
+/** GraphQL over WebSockets. */
 export class Sockets {
-  readonly #clients = new Set<SocketClient>();
-  readonly #server: Server<SocketClient>;
+  readonly #clients = new Map<EventTarget | null, SocketClient>();
 
-  constructor(private readonly parts: SocketParts) {
-    const start = ({ contextValue }: { contextValue?: unknown }): ExecutionResult =>
-      (contextValue as Start)() as ExecutionResult;
-    this.#server = makeServer<Record<string, unknown>, SocketClient>({
-      jsonMessageReviver: keepDigits,
-      onConnect: ({ extra: client, connectionParams }) => client.admit(connectionParams),
-      async onSubscribe(context, id, payload) {
-        try {
-          const stopped = (): boolean => !(id in context.subscriptions);
-          const { operation, start } = await context.extra.prepare(payload, stopped);
-          // The library reads only the operation's type from these, and passes on the context.
-          const document = { kind: Kind.DOCUMENT, definitions: [operation] } as const;
-          return { schema: {} as GraphQLSchema, document, contextValue: start };
-        } catch (error) {
-          return parts.engine.report(error);
-        }
-      },
-      execute: start,
-      subscribe: start,
-    });
-  }
+  constructor(private readonly parts: SocketParts) {}
 
   upgrade(request: Request, address: string): Response {
     const headers = new Headers(request.headers);
@@ -47,28 +22,30 @@ export class Sockets {
       headers.delete("cookie");
     }
     const { socket, response } = Deno.upgradeWebSocket(request, { protocol: PROTOCOL });
-    socket.onopen = () =>
+    const serve = (): void =>
       this.#serve(socket, new SocketClient(socket, address, headers, this.parts));
+    socket.addEventListener("open", serve, { once: true });
     return response;
   }
 
   /** The stock client reconnects after this code, and so finds another replica. */
   closeAll(): void {
-    for (const client of this.#clients) client.close(1001, "The service is stopping.");
+    for (const client of this.#clients.values()) client.close(1001, "The service is stopping.");
   }
 
   #serve(socket: WebSocket, client: SocketClient): void {
-    this.#clients.add(client);
-    const closed = this.#server.opened({
-      protocol: PROTOCOL,
-      send: (text) => client.send(text),
-      close: (code, reason) => client.close(code, reason),
-      onMessage: (handle) => socket.onmessage = ({ data }) => client.receive(data, handle),
-    }, client);
-    socket.onclose = ({ code, reason }) => {
-      this.#clients.delete(client);
-      client.release();
-      closed(code, reason);
-    };
+    this.#clients.set(socket, client);
+    socket.addEventListener("message", this.#onMessage);
+    socket.addEventListener("close", this.#onClose);
   }
+
+  // All sockets share these, as there may be very many.
+  readonly #onMessage = ({ target, data }: MessageEvent): void => {
+    this.#clients.get(target)?.receive(data);
+  };
+
+  readonly #onClose = ({ target }: Event): void => {
+    this.#clients.get(target)?.release();
+    this.#clients.delete(target);
+  };
 }

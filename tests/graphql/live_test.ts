@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { LatestValue } from "../../graphql/live/latest_value.ts";
+import { Subscription } from "../../graphql/transport/subscription.ts";
 import { startService, waitFor } from "../support/mod.ts";
 import {
   bearer,
@@ -157,14 +157,57 @@ Deno.test("a subscription follows a change of the schema, and says when it no lo
 });
 
 Deno.test("a reader that falls behind gets the newest result and no queue", async () => {
-  let closed = 0;
-  const latest = new LatestValue(() => closed++);
-  for (const value of [1, 2, 3]) latest.put(value);
-  assert.deepEqual(await latest.next(), { value: 3, done: false });
-  const waiting = latest.next();
-  await latest.return();
-  await latest.return();
-  assert.deepEqual([(await waiting).done, (await latest.next()).done, closed], [true, true, 1]);
+  const [sent, drained] = [[], Promise.withResolvers()];
+  const outlet = { sendResult: (_, payload) => sent.push(payload) && drained.promise };
+  const [kept, ended] = ["kept", "ended"].map((id) => new Subscription({}, {}, id, outlet));
+  const sending = [..."1234"].flatMap((n) => [kept.put(`kept ${n}`), ended.put(`ended ${n}`)]);
+  ended.end();
+  drained.resolve();
+  await Promise.all(sending);
+  assert.deepEqual(sent, ["kept 1", "ended 1", "kept 4"]);
+});
+
+Deno.test("a socket answers pings, frees an operation's id, and closes with the protocol's codes", async () => {
+  await api.use(TABLE);
+  const init = { type: "connection_init", payload: ADMIN };
+  const start = (query) => ({ type: "subscribe", id: "a", payload: { query } });
+  const live = start("subscription { task { id } }");
+  const next = { id: "a", type: "next", payload: { data: { task: [] } } };
+  const ack = { type: "connection_ack" };
+  const [ping, pong] = ["ping", "pong"].map((type) => ({ type, payload: { n: 1 } }));
+  const done = { id: "a", type: "complete" };
+  // Each message is followed by its answers.
+  const talks = [
+    [4408],
+    [4401, [ping, pong], [pong], [live]],
+    [4429, [init, ack], [init]],
+    [4400, [init, ack], [next]],
+    [4400, [{ type: "subscribe" }]],
+    [
+      4409,
+      [init, ack],
+      [start("{ task { id } }"), next, done],
+      [live, next],
+      [done],
+      [live, next],
+      [live],
+    ],
+  ];
+  await Promise.all(talks.map(async ([code, ...turns]) => {
+    const url = `${api.service.url.replace("http", "ws")}/graphql`;
+    const socket = new WebSocket(url, "graphql-transport-ws");
+    const heard = [];
+    socket.onmessage = ({ data }) => heard.push(JSON.parse(data));
+    const closed = new Promise((resolve) => socket.onclose = resolve);
+    await new Promise((resolve) => socket.onopen = resolve);
+    for (const [message, ...answers] of turns) {
+      socket.send(JSON.stringify(message));
+      await waitFor(() => heard.length >= answers.length);
+      assert.deepEqual(heard.splice(0), answers);
+    }
+    assert.equal((await closed).code, code);
+  }));
+  await subscriptions(0);
 });
 
 Deno.test("shutdown closes the sockets with a code that makes clients reconnect", async () => {

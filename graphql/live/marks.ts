@@ -1,0 +1,102 @@
+// The statements that tell whether anything, or anything in one table, has been committed.
+import { FINGERPRINT } from "../catalog/fingerprint.ts";
+import type { Sent } from "../execution/together.ts";
+
+export interface Table {
+  readonly oid: number;
+  /** Qualified and quoted. */
+  readonly name: string;
+  readonly kind: string;
+  /** Itself and all that inherit from it. */
+  readonly parts: readonly number[];
+  /** The connection's role sees all its rows. */
+  readonly visible: boolean;
+  /** Quoted columns by which its rows are looked up. */
+  readonly keys: readonly string[];
+}
+
+/** By a table's oid, a text that differs whenever its rows do. */
+export type Marks = ReadonlyMap<number, string>;
+
+/** The key of the mark that differs whenever a definition or a privilege does. */
+export const CATALOG = 0;
+
+/** How many changed rows of a table give their keys. */
+const MAX_CHANGED_ROWS = 200;
+
+/** With `row_security` off, a statement fails where a policy would hide rows from it. */
+export const AS_THE_SERVICE: Sent = {
+  text: `select pg_catalog.set_config('search_path', 'pg_catalog', true),
+    pg_catalog.set_config('row_security', 'off', true), pg_catalog.set_config('jit', 'off', true),
+    pg_catalog.set_config('lock_timeout', '100ms', true)`,
+  values: [],
+};
+
+/**
+ * A text that changes with every commit on the server. A standby's snapshot does not list the
+ * transactions in progress, so there the place in the WAL follows, after a space. That place is read
+ * after the statement's snapshot is taken, and so speaks only for the statements after it.
+ */
+export const POSITION: Sent = {
+  text: `select pg_catalog.pg_current_snapshot()::text || case when pg_catalog.pg_is_in_recovery()
+    then ' ' || pg_catalog.pg_last_wal_replay_lsn()::text else '' end`,
+  values: [],
+};
+
+export function isOfStandby(position: string): boolean {
+  return position.includes(" ");
+}
+
+export const CATALOG_MARK: Sent = {
+  text: `select concat((${FINGERPRINT}), ' ',
+    (select sum(hashtext(concat(oid, rolname, rolsuper, rolinherit, rolbypassrls))) from pg_roles))`,
+  values: [],
+};
+
+/** Changes with any function, view or policy, and is cheap enough for every batch. */
+export const CODE_MARK: Sent = {
+  text: `select pg_catalog.count(*) || ':' || coalesce(pg_catalog.sum(xmin::text::int8), 0) from (
+    select xmin from pg_catalog.pg_proc where oid >= 16384
+    union all select xmin from pg_catalog.pg_rewrite where oid >= 16384
+    union all select xmin from pg_catalog.pg_policy) x`,
+  values: [],
+};
+
+/**
+ * Each version of a row has the id of the transaction that wrote it, and no version that is
+ * committed later has an id that was visible before. `age` is the quickest way to an id's number.
+ */
+const MARK = `concat(count(*), ':',
+  sum(hashint8(((select age('3'::xid))::int8 - age(xmin)) & 4294967295)))`;
+
+export function tableMark({ name }: Table): Sent {
+  return { text: `select ${MARK} from ${name}`, values: [] };
+}
+
+/** What `tableScan` gives as JSON. */
+export interface Scan {
+  readonly bytes: number;
+  /** `null` if the table is too large. The mark, and the keys of some rows that are new. */
+  readonly found: readonly [mark: string, keys: readonly (readonly string[])[] | null] | null;
+}
+
+/** Reads the whole table unless it is larger than `maxBytes`. New rows are those after `since`. */
+export function tableScan(table: Table, maxBytes: number, since: string): Sent {
+  const [, next = "0", running = ""] = since.split(" ")[0]!.split(":");
+  const xid = (long: string): string => long && String(BigInt(long) % 2n ** 32n);
+  const keys = ["''", ...table.keys].map((key) => `concat(${key})`).join(", ");
+  const changed = `(array_agg(array[${keys}]) filter (
+    where age(xmin) between 0 and (select age($3::xid)) or xmin = any ($4::xid[])
+  ))[1:${MAX_CHANGED_ROWS}]`;
+  return {
+    text: `select json_build_object('bytes', bytes, 'found', case when bytes <= $2::int8
+        then (select json_build_array(${MARK}, ${changed}) from ${table.name}) end)::text
+      from (select sum(pg_relation_size(part)) from unnest($1::oid[]) part) size(bytes)`,
+    values: [
+      `{${table.parts}}`,
+      String(maxBytes),
+      xid(next),
+      `{${running.split(",").map(xid)}}`,
+    ],
+  };
+}

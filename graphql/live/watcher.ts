@@ -1,0 +1,190 @@
+import { LRUCache } from "lru-cache";
+import type { Send } from "../execution/together.ts";
+import type { Purpose } from "./definitions.ts";
+import { type Footprint, traceFootprint, UNKNOWN } from "./footprint.ts";
+import {
+  AS_THE_SERVICE,
+  CATALOG,
+  CATALOG_MARK,
+  isOfStandby,
+  POSITION,
+  type Scan,
+  type Table,
+  tableScan,
+} from "./marks.ts";
+import { type Look, RESTS_FOR } from "./staleness.ts";
+
+/** A table is scanned only if that costs less than to read its live queries again. */
+const SCANNED_BYTES_PER_QUERY = 16 * 1024;
+/** A batch of reads may spend more, since the marks then spare it every later round. */
+const MARKED_BYTES_PER_QUERY = 128 * 1024;
+/** For how many polls a table is left alone after its scan has failed. */
+const POLLS_AFTER_FAILURE = 5;
+
+/** Live queries that name the same tables and functions. */
+export interface Topic {
+  readonly names: readonly string[];
+  queries: number;
+  /** As of the last look. */
+  footprint: Footprint;
+}
+
+interface Mark {
+  readonly value: string | undefined;
+  /** Read just before it. */
+  readonly position: string;
+  readonly bytes: number;
+  readonly takenAt: number;
+  changedAt: number;
+}
+
+/** Finds out what has been committed, at far less cost than reading the live queries. */
+export class Watcher {
+  /** How long the database takes to answer a statement that does nothing. */
+  roundTripMs = 0;
+
+  readonly #footprints = new LRUCache<string, Footprint>({ max: 10_000 });
+  readonly #marks = new Map<number, Mark>();
+  readonly #failedAt = new Map<number, number>();
+  #position: string | undefined;
+  #fingerprint: string | undefined;
+
+  constructor(
+    private readonly send: Send,
+    private readonly pollMs: number,
+    private readonly preRequest: string | undefined,
+    /** Of the catalog, as the schema's own poll has last seen it. */
+    private readonly fingerprint: () => string | undefined,
+  ) {}
+
+  /**
+   * A position that no read from now on is older than. Of several standbys behind one address, the
+   * next may be further behind.
+   */
+  get passed(): string | undefined {
+    return this.#position && !isOfStandby(this.#position) ? this.#position : undefined;
+  }
+
+  forgetFootprints(): void {
+    this.#footprints.clear();
+    this.#marks.delete(CATALOG);
+  }
+
+  /** Never rejects. */
+  async footprintOf(purpose: Purpose, names: readonly string[]): Promise<Footprint> {
+    if (this.#fingerprint !== this.fingerprint()) {
+      this.#fingerprint = this.fingerprint();
+      this.forgetFootprints();
+    }
+    const key = JSON.stringify([purpose, names]);
+    try {
+      const footprint = this.#footprints.get(key) ??
+        await traceFootprint(this.send, purpose, names, this.preRequest && `${this.preRequest}()`);
+      this.#footprints.set(key, footprint);
+      return footprint;
+    } catch {
+      return UNKNOWN;
+    }
+  }
+
+  /** Never rejects: if the database does not answer, the look vouches for nothing. */
+  async look(topics: readonly Topic[], startedAt: number): Promise<Look> {
+    const marks = new Map<number, string>();
+    const settled = new Map<number, string>();
+    const hints: string[] = [];
+    try {
+      const asked = performance.now();
+      const position = (await this.send([POSITION]))[0]![0]!;
+      this.roundTripMs = performance.now() - asked;
+      this.#position = position;
+      // A mark that was taken between two equal positions is that of every read between them.
+      const unmoved = new Set(this.#marks.values().filter((mark) => mark.position === position));
+      await this.#checkCatalog(position);
+      for (const topic of topics) topic.footprint = await this.footprintOf("read", topic.names);
+      const demand = demandOf(topics);
+      for (const oid of [...this.#marks.keys(), ...this.#failedAt.keys()]) {
+        if (oid === CATALOG || demand.has(oid)) continue;
+        this.#marks.delete(oid);
+        this.#failedAt.delete(oid);
+      }
+      for (const { table, queries } of demand.values()) {
+        hints.push(...await this.#checkTable(table, queries * SCANNED_BYTES_PER_QUERY, position));
+      }
+      for (const [oid, mark] of this.#marks) {
+        if (mark.value === undefined) continue;
+        marks.set(oid, mark.value);
+        if (unmoved.has(mark)) settled.set(oid, mark.value);
+      }
+      return { startedAt, position, marks, settled: { position, marks: settled }, hints };
+    } catch {
+      this.#position = undefined;
+      return { startedAt, position: undefined, marks, settled: {}, hints };
+    }
+  }
+
+  /** The tables whose marks a batch of reads should take along, or `undefined` if it should not. */
+  worthMarking({ tables, timed }: Footprint, queries: number): Table[] | undefined {
+    let bytes = 0;
+    for (const oid of tables.keys()) {
+      const mark = this.#marks.get(oid);
+      // Marks of a table that keeps changing would be out of date by the next look.
+      if (!mark?.value || performance.now() - mark.changedAt < this.pollMs) return undefined;
+      bytes += mark.bytes;
+    }
+    return timed || bytes > queries * MARKED_BYTES_PER_QUERY ? undefined : [...tables.values()];
+  }
+
+  /** Keeps batches from taking these marks for a while. */
+  postpone(tables: readonly Table[]): void {
+    for (const { oid } of tables) {
+      const mark = this.#marks.get(oid);
+      if (mark) mark.changedAt = performance.now();
+    }
+  }
+
+  /** Once a poll at most: it reads a row for every column in the database. */
+  async #checkCatalog(position: string): Promise<void> {
+    const last = this.#marks.get(CATALOG);
+    const takenAt = performance.now();
+    if (last?.position === position) return;
+    if (last && takenAt - last.takenAt < this.pollMs * RESTS_FOR) return;
+    const [, before, row] = await this.send([AS_THE_SERVICE, POSITION, CATALOG_MARK]);
+    const value = row![0]!;
+    if (value !== last?.value) this.#footprints.clear();
+    this.#marks.set(CATALOG, { value, position: before![0]!, bytes: 0, takenAt, changedAt: 0 });
+  }
+
+  /** Brings the table's mark up to date, or drops it. Returns the keys of rows that are new. */
+  async #checkTable(table: Table, maxBytes: number, position: string): Promise<string[]> {
+    const last = this.#marks.get(table.oid);
+    const takenAt = performance.now();
+    if (last?.position === position && (last.value || last.bytes > maxBytes)) return [];
+    const failedAt = this.#failedAt.get(table.oid) ?? -Infinity;
+    if (takenAt - failedAt < POLLS_AFTER_FAILURE * this.pollMs) return [];
+    try {
+      const scan = tableScan(table, maxBytes, last?.position ?? position);
+      const [, before, row] = await this.send([AS_THE_SERVICE, POSITION, scan]);
+      const { bytes, found }: Scan = JSON.parse(row![0]!);
+      const [value, keys] = found ?? [];
+      const changedAt = last && value === last.value ? last.changedAt : takenAt;
+      this.#marks.set(table.oid, { value, position: before![0]!, bytes, takenAt, changedAt });
+      return keys?.flat() ?? [];
+    } catch {
+      this.#marks.delete(table.oid);
+      this.#failedAt.set(table.oid, takenAt);
+      return [];
+    }
+  }
+}
+
+/** The tables that can be scanned, with the number of live queries that depend on each. */
+function demandOf(topics: readonly Topic[]): Map<number, { table: Table; queries: number }> {
+  const demand = new Map<number, { table: Table; queries: number }>();
+  for (const { footprint, queries } of topics) {
+    for (const [oid, table] of footprint.tables) {
+      if (!table.visible) continue;
+      demand.set(oid, { table, queries: queries + (demand.get(oid)?.queries ?? 0) });
+    }
+  }
+  return demand;
+}

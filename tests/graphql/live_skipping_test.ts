@@ -1,0 +1,158 @@
+import assert from "node:assert/strict";
+import { createDatabase, startCluster, startService, waitFor } from "../support/mod.ts";
+import { checks, gather, readsOf, ROLES, SELECTIONS, urlAs, USERS, WORLD } from "./live_world.ts";
+import { bearer, clientOf, JWT_SECRET } from "./support.ts";
+
+const held = new AsyncDisposableStack();
+let database, sql, service;
+const start = (user, env) =>
+  startService({
+    DATABASE_URL: urlAs(user, database.parameters),
+    JWT_SECRET,
+    GRAPHQL_RATE_LIMIT: "0",
+    GRAPHQL_SCHEMA_POLL_MS: "0",
+    ...env,
+  });
+
+// On a cluster that others write to, something would always have been committed.
+Deno.test.beforeAll(async () => {
+  const cluster = held.use(await startCluster({ config: { autovacuum: "off" } }));
+  await cluster.sql.unsafe(ROLES);
+  ({ sql } = database = held.use(await createDatabase(WORLD, { cluster })));
+  service = held.use(
+    await start("keeper", { GRAPHQL_LIVE_POLL_MS: "40", GRAPHQL_MAX_TOTAL_ROWS: "10000" }),
+  );
+});
+Deno.test.afterAll(() => held.disposeAsync());
+
+/** Waits for three polls in which nothing is read, with `work` before each look. */
+function restsDuring(work) {
+  return waitFor(async () => {
+    const before = await readsOf(service);
+    for (let look = 0; look < 12; look++) {
+      await work();
+      await checks(service, 1);
+    }
+    return await readsOf(service) === before;
+  }, "the live queries to rest");
+}
+
+async function define(script) {
+  await sql.begin((sql) => sql.unsafe(`set local role keeper; ${script}`));
+  assert.equal((await service.json("POST", "/graphql/reload")).status, 200);
+}
+
+Deno.test("nothing is read while nothing is committed, or only other tables change", async () => {
+  const { diary, worth, gauge, tally } = SELECTIONS;
+  await using crowd = await gather(service, [diary, worth, gauge, tally]);
+  await crowd.agree("at first");
+  await restsDuring(() => {});
+  await restsDuring(() => sql`insert into noise (level) values (1)`);
+  // Those who are read again while others write must come to rest as well.
+  const timer = setInterval(() => sql`insert into noise (level) values (1)`.execute(), 3);
+  try {
+    await sql`update diary set body = body + 1`;
+    await crowd.agree("after a write");
+    await restsDuring(() => {});
+  } finally {
+    clearInterval(timer);
+  }
+});
+
+Deno.test("a write through any replica wakes just those whom its triggers and foreign keys reach", async () => {
+  await sql`insert into diary values (500, 'u0'), (501, 'u0')`;
+  await sql`insert into tag (diary_id) values (500), (501)`;
+  // It never polls, and cannot scan a table to see whether it has changed.
+  await using deaf = await start("doorman", { GRAPHQL_LIVE_POLL_MS: "3600000" });
+  await using crowd = await gather(deaf, [SELECTIONS.gauge, "tagAggregate { count }"]);
+  await crowd.agree("at first");
+  await waitFor(async () =>
+    (await sql`select from pg_stat_activity
+      where usename = 'doorman' and state = 'idle' and query like 'listen%graphql%'`).length
+  );
+  for (const [writer, id] of [[deaf, 500], [service, 501]]) {
+    const { data } = clientOf(writer, await bearer({ role: "person", sub: "u0", device: 2 }));
+    for (const field of ["createBell(input: {level: 7})", `deleteDiary(input: {id: ${id}})`]) {
+      const before = await readsOf(deaf);
+      await data("mutation { createNoise(input: {level: 1}) { id } }");
+      await data(`mutation { ${field} { id } }`);
+      await crowd.agree(field);
+      assert.equal(await readsOf(deaf) - before, USERS.length, field);
+    }
+  }
+});
+
+Deno.test("a result follows the clock and the server's state, however a query comes to read them", async () => {
+  const bodies = {
+    keyword: "language sql as 'select current_timestamp::text'",
+    stored: "language sql return localtimestamp::text",
+    cast: "language sql return 'now'::text::timestamptz::text",
+    nested: `language plpgsql as 'begin return "hidden" . "STAMP"(); end'`,
+    fallback: "language sql as 'select hidden.given()'",
+    attribute: "language sql as 'select b.stamped from board b limit 1'",
+    chance: "language sql as 'select random()::text'",
+    system: "language sql as 'select max(query_start)::text from pg_stat_activity'",
+  };
+  await define(`
+    create function hidden."STAMP"() returns text language sql as 'select clock_timestamp()::text';
+    create function hidden.given(t timestamptz = now()) returns text stable language sql as 'select t::text';
+    create function stamped(board) returns text stable language sql as 'select timeofday()';
+    ${
+    Object.entries(bodies).map(([name, body]) => `
+      create function hidden.by_${name}() returns text stable security definer ${body};
+      create view by_${name} as select hidden.by_${name}() as value;
+      grant select on by_${name} to person;`).join("")
+  }`);
+  await using crowd = await gather(
+    service,
+    Object.keys(bodies).map((name) => `by_${name} { value }`),
+  );
+  for (const [at, name] of Object.keys(bodies).entries()) {
+    const { results } = crowd.people[0].watches[at];
+    await waitFor(() => results.filter(({ data }) => data).length >= 8, name, 15_000);
+  }
+});
+
+Deno.test("callers who are read together share no failure, row count or setting", async () => {
+  await define(`
+    create table hidden.divisor (who text, value int);
+    create view quotient as select who as viewer, 12 / value as value from hidden.divisor
+      where who = hidden.uid();
+    create table shelf (id int primary key); create table jar (id int primary key, shelf_id int references shelf);
+    insert into shelf values (1); insert into jar select n, 1 from generate_series(1, 5001) n;
+    create function hidden.cached() returns text stable language sql as 'select hidden.uid()';
+    create view remembered as select hidden.cached() as viewer, (select sum(value)::int from hidden.divisor) n;
+    insert into hidden.divisor select 'u' || n, 1 from generate_series(0, 7) n;
+    grant select on quotient, shelf, jar, remembered to person`);
+  const jars = "shelf { jars(orderBy: {id: ASC}) { __typename } }";
+  await using crowd = await gather(service, [
+    "quotient { viewer value }",
+    "remembered { viewer n }",
+    jars,
+  ]);
+  await crowd.agree("at first");
+  await restsDuring(() => {});
+
+  const before = await readsOf(service);
+  await sql`insert into jar values (0, 1)`;
+  await crowd.agree("more rows than the limit, taken together");
+  // A batch that fails is read a second time, in parts.
+  assert.equal(await readsOf(service) - before, USERS.length);
+
+  await sql`update hidden.divisor set value = case who when 'u3' then 0 else 2 end`;
+  await crowd.agree("one failure");
+  const failed = crowd.people.filter(({ watches }) =>
+    watches[0].results.some((each) => each.errors)
+  );
+  assert.deepEqual(failed.map(({ sub }) => sub), ["u3"]);
+
+  // The schema is not reloaded, so only the batch itself can notice.
+  await sql.begin((sql) =>
+    sql.unsafe(`
+      update hidden.divisor set value = 3;
+      create or replace function hidden.cached() returns text stable language sql as $$
+        select coalesce(nullif(current_setting('app.who', true), ''), set_config('app.who', hidden.uid(), true))
+      $$`)
+  );
+  await crowd.agree("a function that remembers its first caller");
+});
