@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { type Caller, type RequestPart, requestSettings } from "../../callers/mod.ts";
+import { inSlices, mapInSteps } from "../../foundation/steps.ts";
 import type { Catalog } from "../catalog/model.ts";
 import type { GraphqlRequest, Job } from "../compiler.ts";
 import type { Engine } from "../engine.ts";
@@ -18,8 +19,6 @@ import type { Writes } from "./writes.ts";
 
 /** What a read is taken to cost until one has been timed. */
 const FIRST_COST_MS = 5;
-/** How long to compile runs for a new schema before requests have their turn. */
-const COMPILING_MS = 10;
 
 /** Who has subscribed to what. Those who ask the same with the same rights share a run. */
 export class LiveQueries {
@@ -80,13 +79,9 @@ export class LiveQueries {
       for (const subscriber of subscribers) this.#join(subscriber);
       return;
     }
-    let since = performance.now();
-    for (const run of this.#runs.values()) {
+    await inSlices(mapInSteps(this.#runs.values(), (run) => {
       if (run.compiled?.job.catalog !== this.reflection.compiler!.catalog) this.#compile(run);
-      if (performance.now() - since < COMPILING_MS) continue;
-      await new Promise((resolve) => setTimeout(resolve, 0));
-      since = performance.now();
-    }
+    }));
   }
 
   wake(writes: Writes): void {
