@@ -7,7 +7,7 @@ type PgPool = Parameters<typeof runTaskList>[2];
 type Query = (text: string, values: unknown[]) => Promise<readonly unknown[]>;
 
 const SCHEMA = "howdah";
-/** How many jobs a replica takes ahead for each function, and how long it may keep them. */
+/** How many tickets a replica takes ahead for each function, and how long it may keep them. */
 const PREFETCH = 100;
 const PREFETCH_MS = 1000;
 const COMPLETE_BATCH_MS = 50;
@@ -31,8 +31,8 @@ export type Workers = Pick<WorkerPool, "nudge" | "gracefulShutdown" | "promise">
 export interface WorkersOptions {
   readonly functionId: string;
   readonly concurrency: number;
-  /** Must not reject. */
-  run(jobId: number, ticket: string): Promise<void>;
+  /** Gets the jobs that share this ticket. Must not reject. */
+  run(jobIds: readonly string[], ticket: string): Promise<void>;
 }
 
 /** Loads graphile-worker, and gives the means to start its workers. */
@@ -55,7 +55,7 @@ export async function loadEngine(
     };
     return engine.runTaskList(
       { schema: SCHEMA, logger, noHandleSignals: true, preset: { worker } },
-      { [functionId]: (payload, { job }) => run(payload as number, job.id) },
+      { [functionId]: (payload, { job }) => run([payload].flat().map(String), job.id) },
       pgPool,
     );
   };

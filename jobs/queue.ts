@@ -50,11 +50,11 @@ export async function startQueue(options: QueueOptions): Promise<Queue> {
   const startWorkers = await loadEngine((text, values) => database.query(text, values), log);
   let relay: Relay | undefined = undefined;
   const wake = (): void => relay?.wake();
-  const attempts = new Attempts(database, wake);
+  const attempts = new Attempts(database, () => relay?.look());
   const timers = new DisposableStack();
   timers.use(await startUpkeep({ database, attempts, log, onRecovered: wake }));
   const dispatcher = new Dispatcher({ ...options, attempts, startWorkers, onStopped: wake });
-  const running = relay = new Relay(database, log, (functionId) => dispatcher.nudge(functionId));
+  const running = relay = new Relay(database, log, dispatcher);
 
   const trouble = new Trouble(log, "The triggers of row events cannot be checked");
   let failedReviews = 0;

@@ -44,6 +44,7 @@ export async function eventRates(bench: Bench): Promise<Row[]> {
     }
     await sql`vacuum analyze`;
   }
+  await checkDone(sql, 2 * (rounds + 1) * events);
   const bare = { name: "graphile-worker", value: median(rates.bare) };
   const rows = [
     comparison("Events into an empty handler", median(rates.plain), bare, "jobs/s", {
@@ -157,6 +158,13 @@ async function handled({ port, admin: headers }: Howdah, id: string): Promise<nu
 
 function drained(howdah: Howdah, id: string, count: number): Promise<void> {
   return until(() => handled(howdah, id), count);
+}
+
+/** Each event has ended as done, in its first attempt. */
+function checkDone(sql: Sql, count: number): Promise<void> {
+  const done = (): Promise<{ count: number }[]> =>
+    sql`select count(*)::int from howdah.queue_job where status = 'done' and attempts = 1`;
+  return until(async () => (await done())[0]!.count, count);
 }
 
 /** Throws if what `read` gives stands still short of `goal`. */

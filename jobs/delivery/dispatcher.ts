@@ -17,6 +17,15 @@ const STUCK_MS = 6000;
 /** The relay repeats more often than this that a job is due. */
 const DUE_LATELY_MS = 2000;
 
+/** A ticket costs more than a quick job does, so it is shared by as many as take this long. */
+const TICKET_MS = 50;
+const MAX_PER_TICKET = 128;
+/** The longest that a job waits for those before it on its ticket. */
+const HOLD_MS = 200;
+/** The share of the latest attempt in the moving average of their times. */
+const LATEST_WEIGHT = 0.05;
+const NOT_BEGUN: Outcome = { status: "pending", uncounted: true };
+
 export interface DispatcherOptions {
   readonly runtime: Pick<Runtime, "invoke">;
   readonly functions: Functions;
@@ -37,6 +46,8 @@ interface Crew {
   /** Since when jobs have been due and none has started. */
   dueSince: number | undefined;
   running: number;
+  /** How long an attempt has taken of late. */
+  attemptMs: number;
   isStopping: boolean;
 }
 
@@ -56,6 +67,13 @@ export class Dispatcher {
     if (crew.dueSince === undefined || now - crew.dueAt > DUE_LATELY_MS) crew.dueSince = now;
     crew.dueAt = now;
     if (!crew.isStopping) crew.workers.nudge(1);
+  }
+
+  /** How many of this function's jobs may share a ticket, and how many tickets run at once. */
+  sharing(functionId: string): { perTicket: number; workers: number } {
+    const { attemptMs = TICKET_MS, concurrency = 1 } = this.#crews.get(functionId) ?? {};
+    const perTicket = Math.min(Math.floor(TICKET_MS / attemptMs), MAX_PER_TICKET);
+    return { perTicket: Math.max(1, perTicket), workers: concurrency };
   }
 
   /** Stops the workers that no longer fit their function. The next that is due starts new ones. */
@@ -81,38 +99,58 @@ export class Dispatcher {
     const { functions, pool, startWorkers, onStopped } = this.options;
     const { concurrency } = functions.peek(functionId)?.current.options ?? DEFAULT_OPTIONS;
     const share = pool.share();
-    const run = (id: number, ticket: string): Promise<void> =>
-      this.#run(functionId, String(id), ticket, share);
+    const run = (ids: readonly string[], ticket: string): Promise<void> =>
+      this.#work(functionId, ids, ticket, share);
     const workers = startWorkers({ functionId, concurrency, run });
     const ended = workers.promise.catch(() => {}).then(() => {
       this.#crews.delete(functionId);
       onStopped();
     });
     const dueAt = performance.now();
-    const fresh = { dueAt, dueSince: dueAt, running: 0, isStopping: false };
+    const fresh = { dueAt, dueSince: dueAt, running: 0, attemptMs: TICKET_MS, isStopping: false };
     this.#crews.set(functionId, { workers, concurrency, ended, ...fresh });
   }
 
-  async #run(
+  /** Runs a ticket's jobs one after another, and gives back those that would wait too long. */
+  async #work(
     functionId: string,
-    id: string,
+    ids: readonly string[],
     ticket: string,
     share: Delivery["share"],
   ): Promise<void> {
-    const { attempts, log, onAttempt } = this.options;
-    const attempt = await attempts.start(functionId, id, ticket);
-    if (attempt === undefined) return;
+    const { attempts } = this.options;
+    // Counted from before the claim, so that a replica that froze starts no job that it has lost.
+    const deadline = performance.now() + HOLD_MS;
+    const waiting = await attempts.start(functionId, ids, ticket);
     const crew = this.#crews.get(functionId)!;
-    crew.running++;
-    const outcome = await this.#attempt(functionId, attempt, share);
-    crew.running--;
-    crew.dueSince = undefined;
+    const giveBack = (): void => {
+      if (waiting.length > 0) crew.attemptMs = Math.max(crew.attemptMs, TICKET_MS);
+      for (const attempt of waiting.splice(0)) attempts.end(attempt, NOT_BEGUN);
+    };
+    const timer = waiting.length > 1 ? setTimeout(giveBack, HOLD_MS) : undefined;
+    for (let attempt; (attempt = waiting.shift());) {
+      const startedAt = performance.now();
+      crew.running++;
+      const outcome = await this.#attempt(functionId, attempt, share);
+      const endedAt = performance.now();
+      crew.running--;
+      crew.dueSince = undefined;
+      crew.attemptMs += (Math.min(endedAt - startedAt, HOLD_MS) - crew.attemptMs) * LATEST_WEIGHT;
+      this.#record(functionId, attempt, outcome);
+      if (endedAt > deadline || crew.isStopping) giveBack();
+    }
+    clearTimeout(timer);
+    attempts.flush();
+  }
+
+  #record(functionId: string, attempt: Attempt, outcome: Outcome | "committed"): void {
+    const { attempts, log, onAttempt } = this.options;
     attempts.end(attempt, outcome);
     if (outcome === "committed") return onAttempt(functionId, "ok");
     if ("uncounted" in outcome) return;
     onAttempt(functionId, outcome.status === "done" ? "ok" : "error");
     if (outcome.status !== "failed") return;
-    const fields = { function: functionId, job: id, attempts: attempt.attempt };
+    const fields = { function: functionId, job: attempt.id, attempts: attempt.attempt };
     log.warn(`A job has failed for good: ${outcome.error}`, fields);
   }
 

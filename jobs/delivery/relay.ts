@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "../../foundation/log.ts";
 import type { QueueDatabase } from "../database.ts";
 import { Trouble } from "../trouble.ts";
+import type { Dispatcher } from "./dispatcher.ts";
 
 /** The longest pause, which is the delay of what no notification announces. */
 const POLL_MS = 500;
@@ -12,7 +13,13 @@ const ROUND_MS = 4;
 const FOLLOW_UP_MS = 10;
 /** A function whose due jobs have waited this long is in no hurry for more. */
 const BUSY_MS = 50;
+/** A move costs as much as dozens of jobs, so a steady stream of them is left to gather. */
+const REST_PER_JOB_MS = 1;
+const LONGEST_REST_MS = 50;
 const RESTORED = "HW001";
+const MOVE = "select * from howdah.relay_jobs($1, $2, $3)";
+
+type Moved = Readonly<Record<"moved" | "streamed", number | null>>;
 
 interface Work {
   readonly target: string;
@@ -24,6 +31,7 @@ interface Work {
 export class Relay {
   readonly #trouble: Trouble;
   readonly #running: Promise<void>;
+  readonly #restUntil = new Map<string, number>();
   #activeAt = performance.now();
   #endPause: (() => void) | undefined;
   #isWorking = false;
@@ -33,7 +41,7 @@ export class Relay {
   constructor(
     private readonly database: QueueDatabase,
     private readonly log: Logger,
-    private readonly onDue: (functionId: string) => void,
+    private readonly dispatcher: Pick<Dispatcher, "nudge" | "sharing">,
   ) {
     this.#trouble = new Trouble(log, "Jobs cannot be delivered");
     this.#running = this.#run();
@@ -44,8 +52,14 @@ export class Relay {
     return this.#isWorking;
   }
 
+  /** There is new work, and more may follow unannounced. */
   wake(): void {
     this.#activeAt = performance.now();
+    this.look();
+  }
+
+  /** Begins one more round soon. */
+  look(): void {
     this.#isWoken = true;
     this.#endPause?.();
   }
@@ -74,18 +88,29 @@ export class Relay {
   /** Gives the time until there is more to do. */
   async #round(): Promise<number> {
     let dueInMs = Infinity;
+    for (const [target, until] of this.#restUntil) {
+      const leftMs = until - performance.now();
+      if (leftMs < 1) this.#restUntil.delete(target);
+      else dueInMs = Math.min(dueInMs, leftMs);
+    }
     for (const { target, movable, due_in_ms: ms } of await this.#survey()) {
       if (this.#isClosed) break;
-      const moved = movable
-        ? await this.database.value<number | null>("select howdah.relay_jobs($1)", [target])
-        : 0;
+      const moved = movable && !this.#restUntil.has(target) ? await this.#move(target) : 0;
       // With `null`, another replica is at it.
       if (moved !== 0 && (ms ?? 0) < -BUSY_MS) dueInMs = Math.min(dueInMs, BUSY_MS);
       else if (moved !== 0) this.#activeAt = performance.now();
-      if (moved || (ms !== null && ms <= 0)) this.onDue(target);
+      if (moved || (ms !== null && ms <= 0)) this.dispatcher.nudge(target);
       else dueInMs = Math.min(dueInMs, ms ?? Infinity);
     }
     return dueInMs;
+  }
+
+  async #move(target: string): Promise<number | null> {
+    const { perTicket, workers } = this.dispatcher.sharing(target);
+    const [row] = await this.database.query<Moved>(MOVE, [target, perTicket, workers]);
+    const restMs = Math.min((row!.streamed ?? 0) * REST_PER_JOB_MS, LONGEST_REST_MS);
+    if (restMs > FOLLOW_UP_MS) this.#restUntil.set(target, performance.now() + restMs);
+    return row!.moved;
   }
 
   async #survey(): Promise<Work[]> {

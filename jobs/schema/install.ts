@@ -8,12 +8,22 @@ import changes from "./002_changes.ts";
 import relay from "./003_relay.ts";
 import attempts from "./004_attempts.ts";
 import requests from "./005_requests.ts";
+import sharedTickets from "./006_shared_tickets.ts";
+import recording from "./007_recording.ts";
 
 /**
  * A migration's number is its position, and released ones never change. graphile-worker's own run
  * only along with one of these, so an upgrade of it that has any needs one here too.
  */
-export const MIGRATIONS: readonly string[] = [tables, changes, relay, attempts, requests];
+export const MIGRATIONS: readonly string[] = [
+  tables,
+  changes,
+  relay,
+  attempts,
+  requests,
+  sharedTickets,
+  recording,
+];
 
 /** 0 where there is no queue. Throws `QUEUE_TOO_NEW` if a later release has migrated it. */
 export async function queueVersion(sql: TransactionSql): Promise<number> {

@@ -54,7 +54,7 @@ for (const [index, [how, backupFlags, restoreFlags]] of CASES.entries()) {
       await restored`insert into orders values (4)`;
       // A replica may do these before it has noticed the restore.
       await restored`
-        select howdah.recover_jobs(gen_random_uuid(), 0, '{}', true), howdah.relay_jobs('mail')`;
+        select howdah.recover_jobs(gen_random_uuid(), 0, '{}', true), howdah.relay_jobs('mail', 1, 1)`;
       const s = stack.use(await startJobs({ DATABASE_URL: formatConnectionUrl(copy) }));
       await s.until("mail", "done", 2);
       const [event, ...others] = await inbox.events(1);

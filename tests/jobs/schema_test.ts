@@ -18,6 +18,8 @@ const RELEASED = [
   "4084c89f9155287c51cd51c9f0a3a38a75a460ca5542d6cf3f4a65e0db040ef1",
   "9f15b693d2f340c042589f67778516f964b2cfc17bfe009a6664db4e256d1ae7",
   "e668685fe700da70bb2a89ad861f07614da3f77f6da857401d274bde12ca1b5b",
+  "a2537938add1110d666bc14c5c36c0dd0fde789735410c6549294e3ba2b7c94c",
+  "2c6014a4f632ddcf9ee8edabcae0c37ae366438c6685af13f05959f5b92c2cf7",
 ];
 /** More of graphile-worker's own would need a new migration of ours, or they would never run. */
 const ENGINE_VERSION = 20;
@@ -94,7 +96,7 @@ Deno.test("row events cost GraphQL's writes no reset of the session, and break n
   const resets = async () => Object.values((await sessionQuery(db.sql))[0])[0].statefulWrites;
   assert.equal(await resets(), false);
   await db.sql`insert into notes values (1)`;
-  assert.ok(await db.database.value("select howdah.relay_jobs('watch')") > 0);
+  assert.ok(await db.database.value("select moved from howdah.relay_jobs('watch', 1, 1)") > 0);
   await db.sql`create trigger own before update on notes
     for each row execute function suppress_redundant_updates_trigger()`;
   assert.equal(await resets(), true);
@@ -110,10 +112,10 @@ Deno.test("plans that were made for an empty queue read none of a long history",
     begin
       perform howdah.add_to_outbox('f', 'row', '{}', '{1}') from generate_series(1, 2);
       for turn in 1..2 loop
-        perform howdah.relay_jobs(target) from howdah.survey_queue();
+        perform howdah.relay_jobs(target, 8, 1) from howdah.survey_queue();
         j.id := (howdah.find_jobs('f', '{queued}', 1e9::int, 1))[1];
         execute 'select * from howdah.queue_job where id = $1' into strict j using j.id;
-        perform howdah.step_jobs(me, '{}', jsonb_build_object(j.ticket::text, jsonb_build_object('id', j.id, 'claim', 1, 'functionId', 'f')), 9);
+        perform howdah.step_attempts(me, array[j.id], '{0}', '{}', array[j.id], jsonb_build_object(concat_ws(' ', 'f', j.ticket, j.id), 1), 9);
         perform howdah.recover_jobs(me, 1, '{1}', true), howdah.commit_job(j.id, j.ticket, true);
       end loop;
       perform howdah.retry_jobs(array[j.id]), howdah.delete_jobs(array[j.id], '{done}'), howdah.expire_jobs();

@@ -28,7 +28,7 @@ async function watch(tables, through = database) {
 
 const recorded = async (id) =>
   (await db.sql`select from howdah.queue_outbox where function = ${id}`).length;
-const relay = (id) => database.value("select howdah.relay_jobs($1)", [id]);
+const relay = (id) => database.value("select howdah.relay_jobs($1, 1, 1)", [id]);
 
 Deno.test("the queue hides no table of the user's from a role whose search path begins with its schema", async () => {
   const names = ["outbox", "job", "jobs", "queue", "migrations"];

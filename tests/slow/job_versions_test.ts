@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { checkColumnChanges } from "../jobs/recording.ts";
 import { createOwnedDatabase, startJobs } from "../jobs/support.ts";
 import { startServer } from "./setup/servers.ts";
 
@@ -13,6 +14,11 @@ const CODE = `export async function handler({ operation, old, new: now }, ctx) {
 }`;
 
 for (const major of [13, 18]) {
+  Deno.test(`on PostgreSQL ${major}, a session's events follow every change of the columns`, async () => {
+    await using cluster = await startServer(major);
+    await checkColumnChanges(cluster);
+  });
+
   Deno.test(`on PostgreSQL ${major}, a role named howdah gets events in order, also after VACUUM FULL`, async () => {
     await using cluster = await startServer(major);
     await using db = await createOwnedDatabase(SETUP, { cluster });
