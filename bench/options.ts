@@ -11,7 +11,7 @@ export interface Options {
   readonly users: number;
   /** False leaves only Howdah and the floor. */
   readonly peers: boolean;
-  /** The commit that the scenario `baseline` runs beside the working tree. */
+  /** The commit that the reads and the baselines run beside the working tree. */
   readonly baseline: string;
   readonly postgraphilePool: number;
   readonly floorPool: number;
@@ -46,7 +46,7 @@ export function readCommandLine(
     .option("--users <n>", "subscribers in the scenario live-users", count, 10_000)
     .option("--backlog <n>", "rows in the one statement of event-backlog", count, 1_000_000)
     .option("--no-peers", "run only Howdah and the floor")
-    .option("--baseline <commit>", "what the scenario baseline compares with", "faecb5d")
+    .option("--baseline <commit>", "what the reads and the baselines compare with", "faecb5d")
     .option("--postgraphile-pool <n>", "PostGraphile's connections", count, 10)
     .option("--floor-pool <n>", "the floor's connections", count, 3)
     .option("-e, --env <NAME=VALUE>", "a setting for Howdah; repeatable", setting, {})

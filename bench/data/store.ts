@@ -1,5 +1,6 @@
 import type { Dataset } from "../harness/bench.ts";
 
+export const GENRES = 25;
 export const TRACKS_PER_ALBUM = 10;
 export const INVOICES_PER_CUSTOMER = 7;
 
@@ -38,12 +39,12 @@ function store(name: string, scale: number): Store {
       track_id int not null references track, stars int not null, body text not null,
       written timestamptz not null default now())`,
 
-    `insert into genre select n, ${words(1)} from generate_series(1, 25) n;
+    `insert into genre select n, ${words(1)} from generate_series(1, ${GENRES}) n;
     insert into artist select n, ${words(2)} from generate_series(1, ${artists}) n;
     insert into album select n, ${words(3)}, 1 + n * 7 % ${artists}
       from generate_series(1, ${albums}) n;
     insert into track
-      select n, ${words(3)}, 1 + (n - 1) / ${TRACKS_PER_ALBUM}, 1 + n / 4 % 25,
+      select n, ${words(3)}, 1 + (n - 1) / ${TRACKS_PER_ALBUM}, 1 + n / 4 % ${GENRES},
         case when n % 4 > 0 then ${words(4)} end, 120000 + n * 977 % 300000,
         3000000 + n * 5003 % 9000000, case when n % 16 = 0 then 1.99 else 0.99 end
       from generate_series(1, ${tracks}) n;

@@ -19,13 +19,18 @@ export interface Standing extends Timing {
 }
 
 /** Throws unless every side gives the first's answers, and each of those has `count` scalars. */
-export async function checkSameData(loads: readonly Load[], count: number): Promise<void> {
+export async function checkSameData(
+  loads: readonly Load[],
+  count: number,
+  anyOrder = false,
+): Promise<void> {
   for (let index = 0; index < Math.min(CHECKED_CALLS, loads[0]!.calls.length); index++) {
     let first: string[] | undefined;
     for (const { server, calls } of loads) {
       const call = calls[index]!;
       const body = call.body.replace(COUNTER, "123456");
       const scalars = scalarsOf(await send(server, { ...call, body }));
+      if (anyOrder) scalars.sort();
       first ??= scalars;
       if (scalars.length === count && isDeepStrictEqual(scalars, first)) continue;
       throw new Error(

@@ -4,7 +4,7 @@ import { checkSameData, race, standingRows, type Targets } from "../harness/race
 import { comparison, type Row, type Target } from "../harness/report.ts";
 import type { Load } from "../harness/wrk.ts";
 import { startFloor } from "../sides/floor.ts";
-import { startHowdah } from "../sides/howdah.ts";
+import { startBaseline, startHowdah } from "../sides/howdah.ts";
 import { startPostgraphile } from "../sides/postgraphile.ts";
 
 /** One question, put to Howdah and to PostGraphile in the dialect of each. */
@@ -19,10 +19,16 @@ export interface Contest {
   /** How many scalars an answer has, and text that each holds. */
   readonly scalars: number;
   readonly expected: string;
+  /** PostGraphile cannot be told in which order to give them. */
+  readonly anyOrder?: boolean;
   /** For the ratios to PostGraphile. */
   readonly targets: Targets;
-  /** Enters the floor too. */
-  readonly floor?: { readonly target?: Target };
+  /** Enters the floor too. If its target `suffices`, only that or PostGraphile's must be met. */
+  readonly floor?: { readonly target?: Target; readonly suffices?: boolean };
+  /** Enters the commit that `--baseline` names among the peers, with this target for the ratio. */
+  readonly baseline?: Target;
+  /** Of the load, if not the usual number. */
+  readonly connections?: number;
 }
 
 /** Runs it on fresh servers. `requests` counts those that were answered under load. */
@@ -42,23 +48,47 @@ export async function runContest(
     const server = servers.use(await startPostgraphile(bench, database, env));
     loads.push({ server, calls: ask(contest.postgraphile), expected });
   }
+  // The further sides, with which only the throughput is compared.
+  const targets = new Map<string, Target | undefined>();
+  if (bench.options.peers && contest.baseline) {
+    const server = servers.use(await startBaseline(bench, database, env));
+    loads.push({ server, calls: ask(contest.howdah, server.admin), expected });
+    targets.set(server.name, contest.baseline);
+  }
   if (contest.floor) {
     const { server, calls } = await startFloor(bench, database, loads[0]!.calls);
     loads.push({ server: servers.use(server), calls, expected });
+    targets.set(server.name, contest.floor.target);
   }
-  await checkSameData(loads, contest.scalars);
+  await checkSameData(loads, contest.scalars, contest.anyOrder);
 
-  const standings = await race(bench, loads);
+  const standings = await race(bench, loads, { connections: contest.connections });
   const howdah = standings[0]!;
   const rows = standingRows(
     howdah,
     bench.options.peers ? standings[1] : undefined,
     contest.targets,
   );
-  if (contest.floor) {
-    const { name, perSecond: value } = standings.at(-1)!;
-    const { target } = contest.floor;
-    rows.splice(1, 0, comparison("Throughput", howdah.perSecond, { name, value }, "req/s", target));
-  }
-  return { rows, requests: standings.reduce((sum, { requests }) => sum + requests, 0) };
+  const further = standings.filter(({ name }) => targets.has(name)).map(({ name, perSecond }) =>
+    comparison(
+      "Throughput",
+      howdah.perSecond,
+      { name, value: perSecond },
+      "req/s",
+      targets.get(name),
+    )
+  );
+  const rates = [...rows.splice(0, 1), ...further];
+  return {
+    rows: [...contest.floor?.suffices ? eitherOf(rates) : rates, ...rows],
+    requests: standings.reduce((sum, { requests }) => sum + requests, 0),
+  };
+}
+
+/** Where one of the rows holds, those that do not are no miss. */
+function eitherOf(rows: readonly Row[]): readonly Row[] {
+  if (!rows.some(({ holds }) => holds)) return rows;
+  return rows.map((row) =>
+    row.holds === false ? { ...row, target: `${row.target}, or the other`, holds: undefined } : row
+  );
 }

@@ -5,6 +5,7 @@ import { backupMemory, backupSpeed } from "./backups.ts";
 import { baseline, baselineInsert } from "./baseline.ts";
 import { type Contest, runContest } from "./contest.ts";
 import { cycles } from "./cycles.ts";
+import { groups, orderedByParent } from "./derived_reads.ts";
 import { eventBacklog, eventRates, eventWrites } from "./events.ts";
 import { functionField } from "./function_field.ts";
 import { functionHono } from "./function_hono.ts";
@@ -12,6 +13,7 @@ import { functionSql } from "./function_sql.ts";
 import { deploys, functionCalls } from "./functions.ts";
 import { insert } from "./insert.ts";
 import { introspection } from "./introspection.ts";
+import { largeAnswers } from "./large_answers.ts";
 import { literalMemory, LITERALS } from "./literals.ts";
 import { live } from "./live.ts";
 import { liveUsers } from "./live_users.ts";
@@ -43,6 +45,11 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   "key-large": contest("One row by key, 100x the data", rowByKey(LARGE_STORE)),
   "list-large": contest("100 rows, 100x the data", hundredRows(LARGE_STORE)),
   "nested-large": contest("20 albums, 100x the data", nestedAlbums(LARGE_STORE)),
+  "parent-order": contest("20 tracks by their album's title", orderedByParent(SMALL_STORE)),
+  "groups": contest("Tracks grouped by genre", groups(SMALL_STORE)),
+  "parent-order-large": contest("By album's title, 100x the data", orderedByParent(LARGE_STORE)),
+  "groups-large": contest("Grouped by genre, 100x the data", groups(LARGE_STORE)),
+  "large-answers": { title: "An answer of 100 MB", run: largeAnswers },
   "literals": contest("A different literal in every request", LITERALS),
   "literals-memory": { title: "Memory over distinct documents", run: literalMemory },
   "jwt": { title: "JWT and row security", run: rowSecurity },

@@ -6,10 +6,11 @@ export const TRACK_COLUMNS = {
   postgraphile: "trackId name composer milliseconds unitPrice",
 };
 
-function readTargets(speedup: number): Pick<Contest, "targets" | "floor"> {
+function readTargets(speedup: number): Pick<Contest, "targets" | "floor" | "baseline"> {
   return {
     targets: { perSecond: { atLeast: speedup }, p99Ms: { atMost: 1 }, megabytes: { atMost: 0.5 } },
     floor: { target: { atLeast: 0.8 } },
+    baseline: { atLeast: 1 },
   };
 }
 

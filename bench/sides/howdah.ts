@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import manifest from "../../deno.json" with { type: "json" };
 import { formatConnectionUrl } from "../../postgres/mod.ts";
@@ -20,14 +21,17 @@ export interface Howdah extends Server {
 }
 
 /** A copy of the source. */
-export interface Checkout {
+interface Checkout {
   readonly name: string;
   readonly root: string;
 }
 
-/** Unpacks the commit that `--baseline` names. */
-export async function checkOutBaseline({ options, directory, signal }: Bench): Promise<Checkout> {
-  const root = await Deno.makeTempDir({ dir: directory });
+/** Unpacks the commit that `--baseline` names, once in a run. */
+async function checkOutBaseline({ options, directory, signal }: Bench): Promise<Checkout> {
+  const root = join(directory, "baseline");
+  const checkout = { name: options.baseline, root };
+  if (existsSync(join(root, "main.ts"))) return checkout;
+  await Deno.mkdir(root, { recursive: true });
   const archive = `${root}.tar`;
   const commands = [
     ["git", "archive", `--output=${archive}`, "--end-of-options", options.baseline],
@@ -41,7 +45,19 @@ export async function checkOutBaseline({ options, directory, signal }: Bench): P
       `${options.baseline} could not be unpacked: ${new TextDecoder().decode(stderr)}`,
     );
   }
-  return { name: options.baseline, root };
+  return checkout;
+}
+
+/** Like `startHowdah`, for the commit that `--baseline` names. */
+export async function startBaseline(
+  bench: Bench,
+  database: Database,
+  env: Readonly<Record<string, string>> = {},
+): Promise<Howdah> {
+  // An earlier release refuses the state schema of a later one, so it gets a database of its own.
+  const { parameters } = await bench.database({ name: "baseline_state", statements: [] });
+  const settings = { STATE_DATABASE_URL: formatConnectionUrl(parameters), ...env };
+  return await startHowdah(bench, database, settings, await checkOutBaseline(bench));
 }
 
 /** `main.ts serve` with a secret, a high rate limit, `env`, the `--env` flags and else defaults. */

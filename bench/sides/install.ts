@@ -7,6 +7,9 @@ import { progress } from "../harness/bench.ts";
 export const PEER_VERSIONS = {
   node: "24.21.0",
   postgraphile: "5.1.5",
+  "@graphile-contrib/pg-order-by-related": "2.0.0-rc.2",
+  "@graphile/pg-aggregates": "0.2.0-rc.2",
+  "postgraphile-plugin-connection-filter": "4.0.1",
   jsonwebtoken: "9.0.3",
   workerd: "1.20261211.1",
 };

@@ -4,7 +4,10 @@ import type { Bench, Database } from "../harness/bench.ts";
 import { type Server, startServer } from "../harness/server.ts";
 import { installPeers } from "./install.ts";
 
-/** With JWT_SECRET in `env`, it verifies a token on every request and takes its role. */
+/**
+ * With JWT_SECRET in `env`, it verifies a token on every request and takes its role. With PLUGIN,
+ * it loads "order-by-related" or "aggregates".
+ */
 export async function startPostgraphile(
   { options, signal }: Bench,
   database: Database,

@@ -17,8 +17,23 @@ function context({ node }) {
   return { pgSettings: { role: claims.role, "request.jwt.claims": JSON.stringify(claims) } };
 }
 
+// Each is loaded only for the scenario that needs it, so that it slows no other.
+const PLUGINS = {
+  "order-by-related": () => ({
+    plugins: [require("@graphile-contrib/pg-order-by-related").PgOrderByRelatedPlugin],
+    // It would offer only orders by an indexed column, though no index serves this one.
+    disablePlugins: ["PgIndexBehaviorsPlugin"],
+  }),
+  "aggregates": () => ({
+    extends: [
+      require("postgraphile-plugin-connection-filter").PostGraphileConnectionFilterPreset,
+      require("@graphile/pg-aggregates").PgAggregatesPreset,
+    ],
+  }),
+};
+
 const instance = postgraphile({
-  extends: [PostGraphileAmberPreset],
+  extends: [PostGraphileAmberPreset, ...env.PLUGIN ? [PLUGINS[env.PLUGIN]()] : []],
   pgServices: [makePgService({
     connectionString: env.DATABASE_URL,
     schemas: ["public"],
@@ -26,7 +41,8 @@ const instance = postgraphile({
     pubsub: false,
   })],
   // Plain lists are what Howdah is asked for, and cost PostGraphile less than connections.
-  schema: { defaultBehavior: "-connection +list" },
+  // Aggregates are fields of connections.
+  schema: env.PLUGIN === "aggregates" ? {} : { defaultBehavior: "-connection +list" },
   grafast: { explain: false, ...key && { context } },
   grafserv: { graphiql: false, watch: false, websockets: false, outputDataAsString: true },
 });
