@@ -21,9 +21,7 @@ export async function openSocket(
   const { ssl, path, connect_timeout: seconds } = options;
   const target = path ? { path } : { host, port };
   const plain = !ssl || ssl === "disable";
-  const buffer = plain && receive ? Buffer.allocUnsafe(READ_BYTES) : undefined;
-  const callback = (length: number): boolean => (receive!(buffer!.subarray(0, length)), true);
-  let socket = net.connect({ ...target, ...buffer && { onread: { buffer, callback } } });
+  let socket = net.connect({ ...target, ...plain && receive && { onread: readerFor(receive) } });
 
   const failed = new AbortController();
   const fail = (error: Error): void => failed.abort(error);
@@ -54,7 +52,7 @@ export async function openSocket(
       await next("secureConnect");
     } else if (ssl !== "prefer" && ssl !== "allow") {
       throw coded("SSL_NOT_SUPPORTED", "The server does not support SSL connections");
-    }
+    } else if (receive) return withReader(socket, readerFor(receive)).on("error", fail);
     return receive ? socket.on("data", receive) : socket;
   } catch (error) {
     const cause = failed.signal.reason ?? error;
@@ -65,6 +63,26 @@ export async function openSocket(
     clearTimeout(timer);
     raw.off("close", closed);
   }
+}
+
+/** Reads into one buffer. A stream would allocate another of 64 KB for every read. */
+function readerFor(receive: (bytes: Buffer) => void): net.OnReadOpts {
+  const buffer = Buffer.allocUnsafe(READ_BYTES);
+  return { buffer, callback: (length) => (receive(buffer.subarray(0, length)), true) };
+}
+
+/**
+ * Moves an open connection to a new socket that has `onread`. Only a constructor takes that option,
+ * and TLS cannot be started on a socket that has it, so it must wait until TLS has been declined.
+ */
+function withReader(socket: net.Socket, onread: net.OnReadOpts): net.Socket {
+  const { _handle: handle } = socket as unknown as {
+    _handle: { reading: boolean; readStop(): void };
+  };
+  handle.readStop();
+  handle.reading = false;
+  Object.assign(socket, { _handle: null });
+  return new net.Socket({ handle, onread } as net.SocketConstructorOpts);
 }
 
 function coded(code: string, message: string): Error {
