@@ -10,6 +10,9 @@ const TEXT = 25;
  */
 const LONG_ROW_BYTES = 262_144;
 
+/** Several times as quick as `Buffer`'s, on text that is not all ASCII. */
+const UTF8 = new TextDecoder("utf-8", { ignoreBOM: true });
+
 /** A column of a result: a `Buffer` of UTF-8 if its row is long. */
 export type ResultColumn = string | Buffer;
 
@@ -19,7 +22,9 @@ export const LONG_ROWS_AS_BYTES: ConnectOptions["types"] = {
     from: [TEXT],
     parse: (text: string): ResultColumn => text,
     decode: (row: Buffer, start: number, end: number): ResultColumn =>
-      row.length < LONG_ROW_BYTES ? row.toString("utf8", start, end) : row.subarray(start, end),
+      row.length < LONG_ROW_BYTES
+        ? UTF8.decode(new Uint8Array(row.buffer, row.byteOffset + start, end - start))
+        : row.subarray(start, end),
   } as never,
 };
 
