@@ -1,59 +1,113 @@
 import { join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { findProgram, formatConnectionString, passwordEnvironment } from "../../postgres/mod.ts";
-import { orders } from "../data/orders.ts";
-import { type Bench, progress } from "../harness/bench.ts";
+import { orders, readings, uploads } from "../data/tables.ts";
+import { type Bench, type Dataset, progress } from "../harness/bench.ts";
 import { type Cost, costOf } from "../harness/command.ts";
-import { comparison, figure, quantity, type Row } from "../harness/report.ts";
+import {
+  comparison,
+  figure,
+  quantity,
+  type Row,
+  type Target,
+  type Unit,
+} from "../harness/report.ts";
 import { median } from "../harness/statistics.ts";
-import { DENO_RUN, ROOT } from "../sides/howdah.ts";
+import { denoRun, ROOT } from "../sides/howdah.ts";
 
 const SPEED_MEGABYTES = 340;
+/** A round takes most of a minute. */
+const MAX_ROUNDS = 3;
 const SHA256 = ["-S", "sha256"];
 const ZSTD = [...SHA256, "-Z", "zstd"];
+
+/** pg_restore puts a random key on the lines that are left out. */
+const DIGEST_SCRIPT = String.raw`set -o pipefail
+  zstd -dcf "$1" | "$2" --data-only -f - | grep -av '^\\[a-z]*restrict ' | sha256sum`;
 
 interface Dump extends Cost {
   readonly fileMegabytes: number;
 }
 
+/** Is shown the dump's file before that is removed. */
+type Inspect = (path: string) => Promise<void>;
+
 interface Dumper {
   /** `pg_dump -Fc`. */
-  bare(): Promise<Dump>;
+  bare(inspect?: Inspect): Promise<Dump>;
   /** The whole command: its start-up, the globals and the server's files count too. */
-  backup(flags: readonly string[]): Promise<Dump>;
+  backup(flags: readonly string[], inspect?: Inspect): Promise<Dump>;
 }
 
-/** The runs take turns, so that a change in the machine hits all alike. */
 export async function backupSpeed(bench: Bench): Promise<Row[]> {
-  const dumper = await dumperOf(bench, SPEED_MEGABYTES);
-  const sides = [
-    { name: "pg_dump -Fc", run: dumper.bare },
-    { name: "sha256", run: () => dumper.backup(SHA256) },
-    { name: "sha256 and zstd", run: () => dumper.backup(ZSTD) },
-  ].map((side) => ({ ...side, dumps: [] as Dump[] }));
-  // This fills Deno's cache of compiled code, and the system's cache of the table.
-  await dumper.backup(ZSTD);
-  for (let round = 0; round < bench.options.rounds; round++) {
-    for (const { run, dumps } of round % 2 ? sides.toReversed() : sides) dumps.push(await run());
+  const rows: Row[] = [];
+  for (const table of [orders, uploads, readings]) {
+    const dumper = await dumperOf(bench, table(SPEED_MEGABYTES));
+    // This fills Deno's cache of compiled code.
+    if (table === orders) await dumper.backup(ZSTD);
+    const [bare, packed, summed] = await race(bench, {
+      "pg_dump -Fc": dumper.bare,
+      "sha256 and zstd": (inspect) => dumper.backup(ZSTD, inspect),
+      ...table === orders && { "sha256": (inspect) => dumper.backup(SHA256, inspect) },
+    });
+    const compare = (
+      what: string,
+      of: (dump: Dump) => number,
+      dump: Dump,
+      unit: Unit,
+      target: Target,
+    ): Row =>
+      comparison(
+        `${table.name}: ${what}`,
+        of(dump),
+        { name: "pg_dump", value: of(bare!) },
+        unit,
+        target,
+      );
+    if (summed) {
+      rows.push(compare("time with sha256", (dump) => dump.seconds, summed, "s", { atMost: 1.05 }));
+    }
+    const rate = (dump: Dump): number => SPEED_MEGABYTES / dump.seconds;
+    rows.push(
+      compare("dumped in a second, with zstd", rate, packed!, "MB", { atLeast: 2.3 }),
+      compare("size with zstd", (dump) => dump.fileMegabytes, packed!, "MB", { atMost: 1 }),
+    );
   }
-  const [bare, summed, packed] = sides.map(({ name, dumps }) => {
+  return rows;
+}
+
+/**
+ * Each side's medians. The runs take turns, so that a change in the machine hits all alike. Throws
+ * unless the sides' first dumps hold the same rows.
+ */
+async function race(
+  { options, signal }: Bench,
+  runs: Record<string, (inspect?: Inspect) => Promise<Dump>>,
+): Promise<Dump[]> {
+  const pgRestore = (await findProgram("pg_restore")).path;
+  const digests = new Set<string>();
+  async function digest(path: string): Promise<void> {
+    const args = ["-c", DIGEST_SCRIPT, "digest", path, pgRestore];
+    const result = await new Deno.Command("bash", { args, signal, stderr: "inherit" }).output();
+    if (!result.success) throw new Error(`${path} cannot be read.`);
+    digests.add(new TextDecoder().decode(result.stdout));
+    if (digests.size > 1) throw new Error(`${path} holds other rows than pg_dump's own file.`);
+  }
+  const sides = Object.entries(runs).map(([name, run]) => ({ name, run, dumps: [] as Dump[] }));
+  for (let round = 0; round < Math.min(options.rounds, MAX_ROUNDS); round++) {
+    for (const { run, dumps } of round % 2 ? sides.toReversed() : sides) {
+      dumps.push(await run(round === 0 ? digest : undefined));
+    }
+  }
+  return sides.map(({ name, dumps }) => {
     progress(`  ${name}: ${dumps.map(({ seconds }) => quantity(seconds, "s")).join(", ")}`);
     const middle = (key: keyof Dump): number => median(dumps.map((dump) => dump[key]));
-    return { seconds: middle("seconds"), size: middle("fileMegabytes") };
+    return {
+      seconds: middle("seconds"),
+      fileMegabytes: middle("fileMegabytes"),
+      peakMegabytes: middle("peakMegabytes"),
+    };
   });
-  const beside = (value: number): { name: string; value: number } => ({ name: "pg_dump", value });
-  const rate = (seconds: number): number => SPEED_MEGABYTES / seconds;
-  return [
-    comparison("Time with sha256", summed!.seconds, beside(bare!.seconds), "s", { atMost: 1.05 }),
-    comparison(
-      "Table dumped in a second, with zstd too",
-      rate(packed!.seconds),
-      beside(rate(bare!.seconds)),
-      "MB",
-      { atLeast: 2.3 },
-    ),
-    comparison("Size with zstd", packed!.size, beside(bare!.size), "MB", { atMost: 1 }),
-  ];
 }
 
 /** It needs 5 GB in TMPDIR. */
@@ -64,7 +118,10 @@ export async function backupMemory(bench: Bench, [small, large] = [300, 3000]): 
     "zstd": ZSTD,
     "zstd and age": [...ZSTD, "--encrypt", "--cipher-public-key", recipient],
   };
-  const dumpers = [await dumperOf(bench, small), await dumperOf(bench, large)] as const;
+  const dumpers = [
+    await dumperOf(bench, orders(small)),
+    await dumperOf(bench, orders(large)),
+  ] as const;
   // Compiling takes memory that would make the first peak look high, and so the growth low.
   await dumpers[0].backup(variants["zstd and age"]);
   const rows: Row[] = [];
@@ -80,21 +137,27 @@ export async function backupMemory(bench: Bench, [small, large] = [300, 3000]): 
   return rows;
 }
 
-async function dumperOf(bench: Bench, megabytes: number): Promise<Dumper> {
-  const { parameters } = await bench.database(orders(megabytes));
+async function dumperOf(bench: Bench, dataset: Dataset): Promise<Dumper> {
+  const { parameters } = await bench.database(dataset);
   // Only a superuser is given the server's own files.
   const user = `dumper_${crypto.randomUUID().slice(0, 8)}`;
   await bench.sql.unsafe(`create role ${user} superuser login password '${parameters.password}'`);
   const dbname = `--dbname=${formatConnectionString({ ...parameters, user })}`;
-  const env = { ...passwordEnvironment(parameters), HOWDAH_URL: "" };
+  const env = { ...passwordEnvironment(parameters), HOWDAH_URL: "", DENO_NO_UPDATE_CHECK: "1" };
   const pgDump = (await findProgram("pg_dump")).path;
   const out = join(bench.directory, "dumps");
   return {
-    bare: () => measure([pgDump, "-Fc", dbname, "-f", join(out, "bare.dump")], env, out, bench),
-    backup(flags): Promise<Dump> {
-      const howdah = [...DENO_RUN, ...bench.options.denoFlag, join(ROOT, "main.ts"), "backup"];
+    bare: (inspect) =>
+      measure([pgDump, "-Fc", dbname, "-f", join(out, "bare.dump")], env, out, bench, inspect),
+    backup(flags, inspect): Promise<Dump> {
+      const howdah = [
+        ...denoRun(ROOT, "backup"),
+        ...bench.options.denoFlag,
+        join(ROOT, "main.ts"),
+        "backup",
+      ];
       const args = ["--no-config-file", "-q", dbname, "-b", out, ...flags, parameters.dbname!];
-      return measure([...howdah, ...args], env, out, bench);
+      return measure([...howdah, ...args], env, out, bench, inspect);
     },
   };
 }
@@ -105,6 +168,7 @@ async function measure(
   env: Record<string, string>,
   out: string,
   bench: Bench,
+  inspect?: Inspect,
 ): Promise<Dump> {
   await using cleanup = new AsyncDisposableStack();
   await Deno.mkdir(out);
@@ -112,5 +176,7 @@ async function measure(
   const cost = await costOf(command, env, bench);
   const file = [...Deno.readDirSync(out)].find(({ name }) => /\.dump(\.zst)?(\.age)?$/.test(name));
   if (!file) throw new Error("The dump failed.");
-  return { ...cost, fileMegabytes: (await Deno.stat(join(out, file.name))).size / 1e6 };
+  const path = join(out, file.name);
+  await inspect?.(path);
+  return { ...cost, fileMegabytes: (await Deno.stat(path)).size / 1e6 };
 }

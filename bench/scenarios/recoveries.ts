@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { formatConnectionString, passwordEnvironment } from "../../postgres/mod.ts";
-import { orders } from "../data/orders.ts";
+import { orders } from "../data/tables.ts";
 import type { Bench, Database, Dataset } from "../harness/bench.ts";
 import { type Cost, costOf } from "../harness/command.ts";
 import { comparison, figure, quantity, type Row } from "../harness/report.ts";

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { connectionArguments, runProgram } from "../../backup/program.ts";
 import { findProgram } from "../../postgres/mod.ts";
-import { orders } from "../data/orders.ts";
+import { orders } from "../data/tables.ts";
 import type { Bench } from "../harness/bench.ts";
 import { comparison, type Row } from "../harness/report.ts";
 import { median } from "../harness/statistics.ts";

@@ -7,9 +7,12 @@ import { type Server, startServer } from "../harness/server.ts";
 
 export const ROOT = join(import.meta.dirname!, "../..");
 
-/** With the flags of `deno task start`. */
-function denoRun(root: string): readonly [string, ...string[]] {
-  const flags = manifest.tasks.start.split(" ").filter((word) => word.startsWith("-"));
+/** With the flags of that task. */
+export function denoRun(
+  root: string,
+  task: "start" | "backup" = "start",
+): readonly [string, ...string[]] {
+  const flags = manifest.tasks[task].split(" ").filter((word) => word.startsWith("-"));
   return [Deno.execPath(), "run", ...flags, `--config=${join(root, "deno.json")}`];
 }
 
