@@ -11,6 +11,10 @@ import type { Options, SecondReadings } from "../options/keys.ts";
 import type { Bytes } from "../program.ts";
 import { Passphrase } from "./age_passphrase.ts";
 
+/** The age format seals this many bytes at a time, and adds a tag to each such chunk. */
+const CHUNK_BYTES = 64 * 1024;
+const TAG_BYTES = 16;
+
 /** Encryption in the age format, with the keys of one configuration. */
 export interface Cipher {
   readonly canDecrypt: boolean;
@@ -40,7 +44,7 @@ export async function createCipher(options: Options): Promise<Cipher> {
   }
   return {
     canDecrypt,
-    encrypt: (plain) => through(plain, (stream) => encrypter.encrypt(stream)),
+    encrypt: (plain) => seal(plain, encrypter),
     async *decrypt(sealed): AsyncGenerator<Uint8Array> {
       try {
         yield* through(sealed, (stream) => decrypter.decrypt(stream));
@@ -73,14 +77,35 @@ function eitherPassphrase(
   };
 }
 
+/** Frees each copy of the input once it has come out sealed. The collector would let them pile up. */
+async function* seal(plain: Bytes, encrypter: Encrypter): AsyncGenerator<Uint8Array> {
+  const copies: { buffer: ArrayBuffer; end: number }[] = [];
+  let [read, written] = [0, 0];
+  const hold = (buffer: ArrayBuffer): void => {
+    copies.push({ buffer, end: read += buffer.byteLength });
+  };
+  for await (const chunk of through(plain, (stream) => encrypter.encrypt(stream), hold)) {
+    written += chunk.length;
+    // Less one chunk, which is more than the header takes.
+    const sealed = (Math.floor(written / (CHUNK_BYTES + TAG_BYTES)) - 1) * CHUNK_BYTES;
+    while (copies[0] && copies[0].end <= sealed) copies.shift()!.buffer.transfer(0);
+    yield chunk;
+  }
+}
+
 async function* through(
   source: Bytes,
   transform: (stream: ReadableStream<Uint8Array>) => Promise<ReadableStream<Uint8Array>>,
+  onCopy?: (buffer: ArrayBuffer) => void,
 ): AsyncGenerator<Uint8Array> {
   // The library leaves its input open when it rejects a header.
   const chunks = (async function* (): AsyncGenerator<Uint8Array> {
     // Copied, because streams read ahead and the source may use its memory again.
-    for await (const chunk of source) yield new Uint8Array(chunk);
+    for await (const chunk of source) {
+      const copy = new Uint8Array(chunk);
+      onCopy?.(copy.buffer);
+      yield copy;
+    }
   })();
   try {
     yield* await transform(ReadableStream.from(chunks));

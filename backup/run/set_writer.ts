@@ -120,7 +120,8 @@ export class SetWriter implements AsyncDisposable {
   ): Promise<void> {
     const checksums: Checksum[] = [];
     for (const file of files) {
-      checksums.push(await this.#write(`${file}.age`, this.#run.cipher!.encrypt(contentOf(file))));
+      const sealed = freedAfterUse(this.#run.cipher!.encrypt(contentOf(file)));
+      checksums.push(await this.#write(`${file}.age`, sealed));
     }
     await this.#addChecksums(`${name}.age`, checksums);
   }
@@ -162,5 +163,13 @@ async function* tapped(
   for await (const chunk of content) {
     onChunk(chunk);
     yield chunk;
+  }
+}
+
+/** The collector would let tens of megabytes pile up. Each chunk must have memory of its own. */
+async function* freedAfterUse(content: Bytes): AsyncGenerator<Uint8Array> {
+  for await (const chunk of content) {
+    yield chunk;
+    (chunk.buffer as ArrayBuffer).transfer(0);
   }
 }
