@@ -1,3 +1,4 @@
+import { DIRECTORY_LEVEL, type ZstdLevel } from "../files/zstd_levels.ts";
 import type { Options } from "../options/keys.ts";
 
 const SUFFIXES = { custom: "dump", plain: "sql", tar: "tar", directory: "d" } as const;
@@ -8,7 +9,7 @@ export interface DumpPlan {
   /** Without `.age`. */
   readonly suffix: string;
   /** The level at which we compress the output. */
-  readonly zstd: number | undefined;
+  readonly zstd: ZstdLevel | undefined;
   readonly warnings: readonly string[];
 }
 
@@ -25,13 +26,13 @@ export function planDump(options: Options, major: number): DumpPlan {
   if (options.with_blobs !== undefined) args.push(options.with_blobs ? "-b" : "-B");
   if (format === "directory" && jobs > 1) args.push(`--jobs=${jobs}`);
   let suffix: string = SUFFIXES[format];
-  let zstd: number | undefined;
+  let zstd: ZstdLevel | undefined;
   const warnings: string[] = [];
   if (method === "zstd" && format !== "directory") {
     suffix += ".zst";
-    zstd = level;
+    zstd = level < 0 ? "auto" : level;
   } else if (method === "zstd") {
-    if (major >= 16) args.push(`--compress=zstd:${level}`);
+    if (major >= 16) args.push(`--compress=zstd:${level < 0 ? DIRECTORY_LEVEL : level}`);
     else warnings.push("zstd in the directory format needs pg_dump 16, so gzip is used.");
   } else if (level >= 0 && format === "tar") {
     warnings.push("the tar format has no compression levels, so the level is ignored.");

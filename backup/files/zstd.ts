@@ -1,7 +1,10 @@
 import { Buffer } from "node:buffer";
-import { constants, zstdCompressSync, zstdDecompressSync } from "node:zlib";
+import { deflateSync, zstdCompressSync, zstdDecompressSync } from "node:zlib";
 import type { Bytes } from "../program.ts";
 import { ByteReader } from "./byte_reader.ts";
+import { ChunkJoiner } from "./chunk_joiner.ts";
+import { candidatesFor, type ZstdLevel } from "./zstd_levels.ts";
+import { type Chunk, createPacker } from "./zstd_packer.ts";
 import { ZstdThread } from "./zstd_thread.ts";
 
 // Files are a series of independent frames, which `zstd -d` reads as one. Deno's streaming decoder
@@ -14,46 +17,34 @@ const BUFFER_BYTES = FRAME_BYTES + FRAME_BYTES / 128;
 const MAX_FRAME_BYTES = 64 * 1024 * 1024;
 
 /**
- * At this level, with the longer matches that suit rows of text, a dump is a little smaller than
- * pg_dump's gzip makes it. At zstd's usual level 3 it is often a few percent larger. The window
- * and the table are small enough to stay in a core's cache.
- */
-export const DEFAULT_LEVEL = 6;
-const DEFAULT_TUNING = {
-  [constants.ZSTD_c_minMatch]: 6,
-  [constants.ZSTD_c_hashLog]: 15,
-  [constants.ZSTD_c_windowLog]: 17,
-};
-
-/**
- * `source` must be a byte stream, such as a child's output. A frame's memory is used again as soon
+ * Compresses pg_dump's output, which must be a byte stream. A frame's memory is used again as soon
  * as the next is asked for.
  */
 export async function* compress(
   source: ReadableStream<Uint8Array>,
-  level: number,
+  level: ZstdLevel,
   threadCount: number,
 ): AsyncGenerator<Uint8Array> {
-  const params = {
-    [constants.ZSTD_c_compressionLevel]: level,
-    [constants.ZSTD_c_checksumFlag]: 1,
-    ...level === DEFAULT_LEVEL ? DEFAULT_TUNING : {},
-  };
-  const options = { params, chunkSize: FRAME_BYTES / 2 };
+  const candidates = candidatesFor(level);
+  const joiner = new ChunkJoiner();
   await using cleanup = new AsyncDisposableStack();
   const reader = source.getReader({ mode: "byob" });
   cleanup.defer(() => reader.cancel());
   const threads: ZstdThread[] = [];
-  const pending: Promise<Uint8Array<ArrayBuffer>>[] = [];
+  const pending: Promise<Chunk>[] = [];
   let buffer = new ArrayBuffer(BUFFER_BYTES);
   for (let count = 0;; count++) {
     const room = new Uint8Array(buffer, 0, FRAME_BYTES);
     const { done, value } = await reader.read(room, { min: FRAME_BYTES });
-    // A dump of one frame is not worth starting a thread.
-    if (value?.length && done && count === 0) yield zstdCompressSync(value, options);
-    else if (value?.length) {
-      const thread = threads[count % threadCount] ??= cleanup.use(new ZstdThread());
-      pending.push(thread.pack(value, options));
+    if (value?.length) {
+      const content = value.subarray(0, joiner.rewrite(value));
+      // A dump of one frame is not worth starting a thread.
+      if (done && count === 0) {
+        yield createPacker({ deflateSync, zstdCompressSync }, candidates)(content);
+      } else {
+        const thread = threads[count % threadCount] ??= cleanup.use(new ZstdThread(candidates));
+        pending.push(thread.pack(content));
+      }
     }
     if (done) break;
     // Each thread has its next frame waiting, and the oldest frame's memory takes a new one.

@@ -1,5 +1,4 @@
 import { integer, type Setting } from "../../foundation/setting.ts";
-import { DEFAULT_LEVEL } from "../files/zstd.ts";
 import { splitWords } from "./words.ts";
 
 /** How the text of a flag or key is read. `choices` feed the suggestion for a misspelling. */
@@ -45,7 +44,7 @@ export const base64Key: Value<string | undefined> = {
   parse: (given) => /^[A-Za-z0-9+/]+={0,2}$/.test(given) ? given : undefined,
 };
 
-/** For `gzip`, the level -1 leaves the choice to pg_dump. */
+/** The level -1 leaves the choice to pg_dump for `gzip`, and to the data for `zstd`. */
 export interface Compression {
   readonly method: "gzip" | "zstd";
   readonly level: number;
@@ -56,7 +55,7 @@ export const compression: Value<Compression> = {
   fallback: { method: "gzip", level: -1 },
   parse(given): Compression | undefined {
     const zstd = /^zstd(?::(\d+))?$/i.exec(given);
-    if (zstd && zstd[1] === undefined) return { method: "zstd", level: DEFAULT_LEVEL };
+    if (zstd && zstd[1] === undefined) return { method: "zstd", level: -1 };
     const level = zstd ? integer(1, 1, 19).parse(zstd[1]!) : integer(-1, -1, 9).parse(given);
     return level === undefined ? undefined : { method: zstd ? "zstd" : "gzip", level };
   },
