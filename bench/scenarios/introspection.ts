@@ -1,5 +1,4 @@
 import { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getIntrospectionQuery, type IntrospectionQuery } from "graphql";
@@ -26,41 +25,32 @@ const WAIT_TARGET = { under: 200 };
 
 export async function introspection(bench: Bench): Promise<Row[]> {
   const database = await bench.database(manyTables(TABLES));
-  const [firsts, repeats, waits]: [number[], number[], number[]] = [[], [], []];
   const rooms = Array.from({ length: AT_ONCE }, () => roomFor(MAX_ANSWER_MB));
-  const rows: Row[] = [];
-  let expected: { digest: string; megabytes: number } | undefined;
+  const [firsts, repeats]: [number[], number[]] = [[], []];
+  let expected: Buffer | undefined;
   for (let left = Math.min(bench.options.rounds, MAX_STARTS); left > 0; left--) {
     await using howdah = await startHowdah(bench, database);
     await smallRead(howdah);
-    const [downloads, wait] = await withLongestWait(howdah, async () => {
-      const all: Download[] = [];
+    const times: number[] = [];
+    while (times.length <= REPEATS) {
       const call = graphqlCall(STANDARD, undefined, howdah.admin);
-      for (const room of rooms.slice(0, 1 + REPEATS)) all.push(await download(howdah, call, room));
-      return all;
-    });
-    expected ??= { digest: digestOf(downloads[0]!), megabytes: checkSchema(downloads[0]!) };
-    if (downloads.some((each) => digestOf(each) !== expected!.digest)) {
-      throw new Error("Howdah's answers differ.");
+      const { ms, bytes } = await download(howdah, call, rooms[0]!);
+      checkSame(bytes, expected ??= Buffer.from(bytes));
+      times.push(ms);
     }
-    const [first, ...others] = downloads.map(({ ms }) => ms);
-    progress(`  Howdah: ${[first!, ...others].map((ms) => quantity(ms, "ms")).join(", ")}`);
-    firsts.push(first!);
-    repeats.push(...others);
-    waits.push(wait);
-    if (left > 1) continue;
-    rows.push(figure("Peak memory", memoryOf(howdah.pid, "VmHWM"), "MB"));
-    rows.push(...await otherWaits(howdah, database, expected.digest, rooms));
+    progress(`  Howdah: ${times.map((ms) => quantity(ms, "ms")).join(", ")}`);
+    firsts.push(times[0]!);
+    repeats.push(...times.slice(1));
   }
+  const waits = await longestWaits(bench, database, expected!, rooms);
   const first = median(firsts);
   const repeat = { name: "A repeat", value: median(repeats) };
   return [
     ...bench.options.peers
-      ? await besidePostgraphile(bench, database, first, expected!.megabytes)
-      : [figure("The answer", expected!.megabytes, "MB")],
+      ? await besidePostgraphile(bench, database, first, expected!, rooms[0]!)
+      : [figure("The answer", checkSchema(expected!), "MB")],
     comparison("The first against a repeat", first, repeat, "ms", { atLeast: 5 }),
-    figure("Longest wait of another request", Math.max(...waits), "ms", WAIT_TARGET),
-    ...rows,
+    ...waits,
   ];
 }
 
@@ -68,24 +58,28 @@ async function besidePostgraphile(
   bench: Bench,
   database: Database,
   first: number,
-  megabytes: number,
+  answer: Buffer,
+  room: Buffer,
 ): Promise<Row[]> {
   await using peer = await startPostgraphile(bench, database);
   await send(peer, graphqlCall("{ allShopsList { name } }"));
-  const theirs = await download(peer, graphqlCall(STANDARD), roomFor(MAX_ANSWER_MB));
+  const { ms, bytes } = await download(peer, graphqlCall(STANDARD), room);
+  const { name } = peer;
   return [
-    comparison("The answer", megabytes, { name: peer.name, value: checkSchema(theirs) }, "MB"),
-    comparison("The first", first, { name: peer.name, value: theirs.ms }, "ms", { under: 1 }),
+    comparison("The answer", checkSchema(answer), { name, value: checkSchema(bytes) }, "MB"),
+    comparison("The first", first, { name, value: ms }, "ms", { under: 1 }),
   ];
 }
 
-/** Other work that grows with the schema, and how long it holds up other requests. */
-async function otherWaits(
-  howdah: Howdah,
-  { sql }: Database,
-  digest: string,
+/** How long the work that grows with the schema holds up other requests, on a new process. */
+async function longestWaits(
+  bench: Bench,
+  database: Database,
+  expected: Buffer,
   rooms: readonly Buffer[],
 ): Promise<Row[]> {
+  await using howdah = await startHowdah(bench, database);
+  await smallRead(howdah);
   const rows: Row[] = [];
   const measure = async <T>(what: string, work: () => Promise<T>): Promise<T> => {
     const [result, wait] = await withLongestWait(howdah, work);
@@ -95,19 +89,23 @@ async function otherWaits(
   const ask = (query: string, index = 0): Promise<Download> =>
     download(howdah, graphqlCall(query, undefined, howdah.admin), rooms[index]!);
 
-  const variants = ["a", "b", "c"].map((key) => STANDARD.replace("queryType", `${key}: $&`));
+  checkSame((await measure("during the first", () => ask(STANDARD))).bytes, expected);
+  checkSame((await measure("during a repeat", () => ask(STANDARD))).bytes, expected);
+  const memory = figure("Peak memory after the first", memoryOf(howdah.pid, "VmHWM"), "MB");
+
+  // An alias as long as the name makes another answer, which differs in those bytes alone.
+  const keys = ["queryTyp1", "queryTyp2", "queryTyp3", "queryType", "queryType", "queryType"];
   const several = await measure(
     `with ${AT_ONCE} at once, 3 of them new`,
-    () => Promise.all([...variants, STANDARD, STANDARD, STANDARD].map(ask)),
+    () => Promise.all(keys.map((key, at) => ask(STANDARD.replace("queryType", `${key}: $&`), at))),
   );
-  for (const [index, each] of several.entries()) {
-    const key = "abc"[index];
-    if (digestOf(each, key) !== digest) throw new Error("Howdah's answers differ.");
+  for (const [at, { bytes }] of several.entries()) {
+    bytes.write("queryType", bytes.indexOf(keys[at]!));
+    checkSame(bytes, expected);
   }
 
-  const message = await measure("with one over a WebSocket", () => overSocket(howdah));
-  const bytes = Buffer.from(JSON.stringify(JSON.parse(message).payload));
-  if (digestOf({ bytes }) !== digest) throw new Error("The WebSocket's answer differs.");
+  const message = Buffer.from(await measure("with one over a WebSocket", () => overSocket(howdah)));
+  checkSame(message.subarray(message.indexOf('{"data"')).subarray(0, expected.length), expected);
 
   const ten = (text: (n: number) => string): string =>
     Array.from({ length: 10 }, (_, n) => text(n + 1)).join(" ");
@@ -126,16 +124,16 @@ async function otherWaits(
     }
   });
 
-  await sql`alter table shop add added int`;
+  await database.sql`alter table shop add added int`;
   try {
     await measure("while the schema reloads", async () => {
       await send(howdah, { path: "/graphql/reload", headers: howdah.admin, body: "" });
       await send(howdah, graphqlCall("{ shop { added } }", undefined, howdah.admin));
     });
   } finally {
-    await sql`alter table shop drop added`;
+    await database.sql`alter table shop drop added`;
   }
-  return rows;
+  return [...rows, memory];
 }
 
 /** Does `work` beside a stream of small reads and one of readiness probes. */
@@ -183,17 +181,13 @@ async function overSocket({ port, admin }: Howdah): Promise<string> {
   }
 }
 
-/** `alias` stands in the place of `queryType`, at the start of the answer. */
-function digestOf({ bytes }: Pick<Download, "bytes">, alias = "queryType"): string {
-  const start = `{"data":{"__schema":{"${alias}":`;
-  if (bytes.toString("utf8", 0, start.length) !== start) {
-    throw new Error(`The answer begins with ${bytes.toString("utf8", 0, 500)}`);
-  }
-  return createHash("sha256").update(bytes.subarray(start.length)).digest("hex");
+function checkSame(answer: Buffer, expected: Buffer): void {
+  if (answer.equals(expected)) return;
+  throw new Error(`An answer differs from the first: ${answer.toString("utf8", 0, 500)}`);
 }
 
 /** Throws unless the answer has a type for each table. Returns its megabytes. */
-function checkSchema({ bytes }: Download): number {
+function checkSchema(bytes: Buffer): number {
   const { data, errors }: { data?: IntrospectionQuery; errors?: unknown } = JSON.parse(`${bytes}`);
   const rowTypes = data?.__schema.types.filter((type) =>
     type.kind === "OBJECT" && /^(shop|part\d+_?item)$/i.test(type.name) &&
