@@ -11,7 +11,7 @@ function slowList(signature, length = 1000) {
   const list = { signature, head: literal(""), isList: true, hasLists: true, items: 0, starts: 0 };
   list.read = () => {
     list.starts++;
-    for (const until = performance.now() + 21; performance.now() < until;);
+    for (const until = performance.now() + 17; performance.now() < until;);
     return Array.from({ length }, (_, index) => index);
   };
   list.members = [{
