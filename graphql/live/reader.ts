@@ -53,7 +53,7 @@ export class Reader {
     const done = runs.length === 1 ? await this.#alone(runs[0]!) : await this.#together(runs);
     const tookMs = Math.max(performance.now() - start - this.watcher.roundTripMs, 0);
     const ordinary = runs.every(({ costMs }) => costMs === undefined);
-    if (done && ordinary && topic) topic.costMs = tookMs / runs.length;
+    if (done && topic && (ordinary || tookMs <= SLOW_MS)) topic.costMs = tookMs / runs.length;
     // Any of these may be the slow or failing one. In smaller batches the others are cleared.
     const costMs = (done ? tookMs : MARKED_BATCH.ms * PARTS_AFTER_FAILURE) / runs.length;
     for (const run of runs) run.costMs = !done || tookMs > SLOW_MS ? costMs : undefined;

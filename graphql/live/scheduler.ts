@@ -15,6 +15,8 @@ const LOOKING_SHARE = 0.2;
 const MAX_REST_MS = 60_000;
 /** A value that more queries have says nothing about which to read first. */
 const MAX_HINTED = 50;
+/** Hints that keep coming must not keep everyone else waiting. */
+const MAX_FIRST_IN_A_ROW = 8;
 
 /** What there is to keep up to date. */
 export interface Live {
@@ -35,6 +37,7 @@ export class Scheduler {
   #batches = 0;
   #looking = false;
   #lookedLast = false;
+  #firstInARow = 0;
   #pollDue = false;
   #writes: Writes | undefined;
   #look: Look | undefined;
@@ -79,26 +82,35 @@ export class Scheduler {
       this.#timer = undefined;
       this.#pollDue = true;
       this.#start();
-    }, pause - lookMs);
+    }, Math.max(pause - lookMs, 0));
   }
 
   #start(): void {
     const room = Math.ceil(this.settings.DATABASE_POOL_SIZE / 2);
     while (this.#connections < room) {
-      const queue = this.#first.empty ? this.#rest : this.#first;
+      const queue = this.#nextQueue(room);
       const mustLook = !this.#looking && (this.#pollDue || this.#writes !== undefined);
-      // A long round leaves a connection to the looks, and to those who should not wait for it.
-      const yields = queue === this.#rest && room > 2 && this.#batches >= room - 1;
-      if (!mustLook && (queue.empty || yields)) return;
       // Looks and reads take turns, or steady writes would leave a small pool no time to read.
-      this.#lookedLast = mustLook && (queue.empty || yields || !this.#lookedLast);
+      const reading = mustLook && !this.#lookedLast ? undefined : queue;
+      if (!reading && !mustLook) return;
+      this.#lookedLast = !reading;
+      if (reading) this.#firstInARow = reading === this.#first ? this.#firstInARow + 1 : 0;
       this.#connections++;
-      const work = this.#lookedLast ? this.#lookAround() : this.#read(this.reader.take(queue));
+      const work = reading ? this.#read(this.reader.take(reading)) : this.#lookAround();
       work.finally(() => {
         this.#connections--;
         this.#start();
       });
     }
+  }
+
+  #nextQueue(room: number): RunQueue | undefined {
+    // A long round leaves a connection to the looks, and to those who should not wait for it.
+    const rest = this.#rest.empty || (room > 2 && this.#batches >= room - 1)
+      ? undefined
+      : this.#rest;
+    const overdue = rest && this.#firstInARow >= MAX_FIRST_IN_A_ROW;
+    return this.#first.empty || overdue ? rest : this.#first;
   }
 
   async #read(runs: readonly Run[]): Promise<void> {
