@@ -60,10 +60,10 @@ function isWanted(oid: string, name: string): string {
 
 const RELATIONS = `select coalesce(json_agg(r), '[]')::text from (
   select c.oid::int8, format('%I.%I', nspname, relname) as name, relkind as kind, parts::int8[],
-    -- Citus keeps the rows of ordinary tables on other servers.
+    -- Citus keeps the rows of ordinary tables on other servers. So may any storage but the heap (2).
     c.oid < 16384 or exists (select from pg_extension where extname = 'citus')
-      or exists (select from pg_class p where p.oid = any (parts) and p.relkind in ('f', 'S'))
-      as elsewhere,
+      or exists (select from pg_class p
+        where p.oid = any (parts) and (p.relkind in ('f', 'S') or p.relam not in (0, 2))) as elsewhere,
     has_schema_privilege(n.oid, 'usage') and has_table_privilege(c.oid, 'select')
       and not row_security_active(c.oid) as visible,
     array(

@@ -47,18 +47,28 @@ export function isOfStandby(position: string): boolean {
   return position.includes(" ");
 }
 
+/** The schema's fingerprint, and what else can change a result but not the schema. */
 export const CATALOG_MARK: Sent = {
-  text: `select concat((${FINGERPRINT}), ' ',
-    (select sum(hashtext(concat(oid, rolname, rolsuper, rolinherit, rolbypassrls))) from pg_roles))`,
+  text: `select concat_ws(' ', (${FINGERPRINT}),
+    (select sum(hashtext(concat(oid, rolname, rolsuper, rolinherit, rolbypassrls))) from pg_roles),
+    (select xmin from pg_database where datname = current_database()),
+    (select sum(xmin::text::int8) from pg_ts_config_map),
+    (select sum(xmin::text::int8) from pg_ts_dict))`,
   values: [],
 };
 
-/** Changes with any function, view or policy, and is cheap enough for every batch. */
+/**
+ * Changes with any function, view or policy, also when one comes into use by a new name or by
+ * ENABLE ROW LEVEL SECURITY. It is cheap enough for every batch.
+ */
 export const CODE_MARK: Sent = {
-  text: `select pg_catalog.count(*) || ':' || coalesce(pg_catalog.sum(xmin::text::int8), 0) from (
-    select xmin from pg_catalog.pg_proc where oid >= 16384
-    union all select xmin from pg_catalog.pg_rewrite where oid >= 16384
-    union all select xmin from pg_catalog.pg_policy) x`,
+  text: `select pg_catalog.count(*) || ':' || pg_catalog.sum(pg_catalog.hashtext(version)) from (
+    select xmin::text from pg_catalog.pg_proc where oid >= 16384
+    union all select xmin::text from pg_catalog.pg_rewrite where oid >= 16384
+    union all select xmin::text from pg_catalog.pg_policy
+    union all select xmin::text from pg_catalog.pg_namespace
+    union all select pg_catalog.concat(oid, relname, relnamespace) from pg_catalog.pg_class
+      where oid >= 16384 and (relkind = 'v' or relrowsecurity)) x(version)`,
   values: [],
 };
 

@@ -14,8 +14,8 @@ export const CLOCK_WORD = /\b(now|today|tomorrow|yesterday)\b/i;
 const CLOCK_KEYWORD = /\b(current_(date|time|timestamp)|localtime(stamp)?|tablesample)\b/i;
 /** A statement that is put together as text, a name in escapes, or views of the system. */
 const OPAQUE_SOURCE = /\b(execute|information_schema)\b|u&"/i;
-/** The oids of the date and time types, and of their ranges. */
-const TIME_TYPES = "1082|1083|1114|1184|1266|3908|3910|3912";
+/** The oids of the date and time types, and of their arrays, ranges and multiranges. */
+const TIME_TYPES = "108[23]|111[45]|118[2-5]|1266|1270|390[89]|391[0-3]|453[3-5]";
 /** CURRENT_DATE and its eight siblings, TABLESAMPLE, and a cast from text that may be "now". */
 const TIMED_NODE = new RegExp(
   String.raw`\{SQLVALUEFUNCTION :op [0-8] |\{TABLESAMPLECLAUSE |` +

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { Send } from "../execution/together.ts";
+import type { Send, Sent } from "../execution/together.ts";
 import type { Purpose } from "./definitions.ts";
 import { type Footprint, traceFootprint, UNKNOWN } from "./footprint.ts";
 import {
@@ -33,6 +33,8 @@ interface Mark {
   readonly value: string | undefined;
   /** Read just before it. */
   readonly position: string;
+  /** The position was the same just after it. A later look may ask a standby that is further behind. */
+  readonly steady: boolean;
   readonly bytes: number;
   readonly takenAt: number;
   changedAt: number;
@@ -113,7 +115,7 @@ export class Watcher {
       for (const [oid, mark] of this.#marks) {
         if (mark.value === undefined) continue;
         marks.set(oid, mark.value);
-        if (unmoved.has(mark)) settled.set(oid, mark.value);
+        if (mark.steady && unmoved.has(mark)) settled.set(oid, mark.value);
       }
       return { startedAt, position, marks, settled: { position, marks: settled }, hints };
     } catch {
@@ -148,10 +150,9 @@ export class Watcher {
     const takenAt = performance.now();
     if (last?.position === position) return;
     if (last && takenAt - last.takenAt < this.pollMs * RESTS_FOR) return;
-    const [, before, row] = await this.send([AS_THE_SERVICE, POSITION, CATALOG_MARK]);
-    const value = row![0]!;
+    const [value, place] = await this.#ask(CATALOG_MARK);
     if (value !== last?.value) this.#footprints.clear();
-    this.#marks.set(CATALOG, { value, position: before![0]!, bytes: 0, takenAt, changedAt: 0 });
+    this.#marks.set(CATALOG, { value, ...place, bytes: 0, takenAt, changedAt: 0 });
   }
 
   /** Brings the table's mark up to date, or drops it. Returns the keys of rows that are new. */
@@ -163,17 +164,22 @@ export class Watcher {
     if (takenAt - failedAt < POLLS_AFTER_FAILURE * this.pollMs) return [];
     try {
       const scan = tableScan(table, maxBytes, last?.position ?? position);
-      const [, before, row] = await this.send([AS_THE_SERVICE, POSITION, scan]);
-      const { bytes, found }: Scan = JSON.parse(row![0]!);
+      const [text, place] = await this.#ask(scan);
+      const { bytes, found }: Scan = JSON.parse(text);
       const [value, keys] = found ?? [];
       const changedAt = last && value === last.value ? last.changedAt : takenAt;
-      this.#marks.set(table.oid, { value, position: before![0]!, bytes, takenAt, changedAt });
+      this.#marks.set(table.oid, { value, ...place, bytes, takenAt, changedAt });
       return keys?.flat() ?? [];
     } catch {
       this.#marks.delete(table.oid);
       this.#failedAt.set(table.oid, takenAt);
       return [];
     }
+  }
+
+  async #ask(statement: Sent): Promise<[string, Pick<Mark, "position" | "steady">]> {
+    const [, before, row, after] = await this.send([AS_THE_SERVICE, POSITION, statement, POSITION]);
+    return [row![0]!, { position: before![0]!, steady: before![0] === after![0] }];
   }
 }
 

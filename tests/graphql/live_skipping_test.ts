@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Watcher } from "../../graphql/live/watcher.ts";
 import { createDatabase, startCluster, startService, waitFor } from "../support/mod.ts";
 import { checks, gather, readsOf, ROLES, SELECTIONS, urlAs, USERS, WORLD } from "./live_world.ts";
 import { bearer, clientOf, JWT_SECRET } from "./support.ts";
@@ -87,6 +88,7 @@ Deno.test("a result follows the clock and the server's state, however a query co
     keyword: "language sql as 'select current_timestamp::text'",
     stored: "language sql return localtimestamp::text",
     cast: "language sql return 'now'::text::timestamptz::text",
+    array: "language sql return ('{now}'::text::timestamptz[])::text",
     nested: `language plpgsql as 'begin return "hidden" . "STAMP"(); end'`,
     fallback: "language sql as 'select hidden.given()'",
     attribute: "language sql as 'select b.stamped from board b limit 1'",
@@ -110,6 +112,47 @@ Deno.test("a result follows the clock and the server's state, however a query co
   for (const [at, name] of Object.keys(bodies).entries()) {
     const { results } = crowd.people[0].watches[at];
     await waitFor(() => results.filter(({ data }) => data).length >= 8, name, 15_000);
+  }
+});
+
+Deno.test("a result follows text search rules and the database's own privileges", async () => {
+  await define(`
+    create text search configuration hidden.words (copy = english);
+    create text search dictionary hidden.plain (template = simple);
+    create view parsed as select to_tsvector('hidden.words', 'the dogs ' || hidden.uid())::text words,
+      has_database_privilege(current_database(), 'create') builds;
+    grant select on parsed to person`);
+  await using crowd = await gather(service, ["parsed { words builds }"]);
+  const changes = [
+    "alter text search configuration hidden.words alter mapping for asciiword with hidden.plain",
+    "alter text search dictionary hidden.plain (stopwords = english)",
+    `grant create on database "${database.name}" to person`,
+  ];
+  for (const change of changes) {
+    await restsDuring(() => {});
+    await sql.unsafe(change);
+    await crowd.agree(change);
+  }
+  assert.equal(crowd.people[0].watches[0].results.length, changes.length + 1);
+});
+
+Deno.test("a query never rests on a table whose storage may change without a commit", async () => {
+  await sql`create access method outside type table handler heap_tableam_handler`;
+  await define("create table far (id int) using outside; grant select on far to person");
+  await using crowd = await gather(service, ["far { id }"]);
+  await crowd.agree("at first");
+  const goal = await readsOf(service) + 6 * USERS.length;
+  await waitFor(async () => await readsOf(service) >= goal);
+});
+
+Deno.test("a mark vouches for no read if a standby moved on while it was taken", async () => {
+  for (const [after, vouched] of [["7:7: 0/1", 1], ["7:7: 0/2", 0]]) {
+    // Every look reaches a standby that is still where the first one began.
+    const send = (statements) =>
+      Promise.resolve(statements.map((_, at) => [at === 3 ? after : "7:7: 0/1"]));
+    const watcher = new Watcher(send, 1000, undefined, () => undefined);
+    await watcher.look([], 0);
+    assert.equal((await watcher.look([], 1)).settled.marks.size, vouched);
   }
 });
 
@@ -155,4 +198,42 @@ Deno.test("callers who are read together share no failure, row count or setting"
       $$`)
   );
   await crowd.agree("a function that remembers its first caller");
+});
+
+Deno.test("callers who are read together each have their own headers, pre-request check and policy", async () => {
+  await define(`
+    create table memo (id serial primary key, owner text);
+    insert into memo (owner) select 'u' || n from generate_series(0, 7) n, generate_series(0, n);
+    create view heard as select count(*)::int n,
+      current_setting('request.headers', true)::json ->> 'x-viewer' as viewer from memo;
+    create table hidden.banned (who text);
+    create function hidden.gate() returns void stable security definer language plpgsql as $$ begin
+      if hidden.uid() in (select who from hidden.banned) then raise 'banned'; end if; end $$;
+    grant all on memo, memo_id_seq, heard to person`);
+  // It looks only after a write, and at the definitions only once.
+  await using deaf = await start("keeper", {
+    GRAPHQL_LIVE_POLL_MS: "3600000",
+    GRAPHQL_PRE_REQUEST: "hidden.gate",
+  });
+  await define(`
+    create function hidden.earliest() returns text stable language sql as $$
+      select coalesce(nullif(current_setting('app.who', true), ''), set_config('app.who', hidden.uid(), true))
+    $$;
+    create policy dormant on memo using (owner = hidden.earliest())`);
+  await using crowd = await gather(deaf, ["heard { viewer n }", "memoAggregate { count }"]);
+  const write = () =>
+    crowd.people[0].client.data('mutation { createMemo(input: {owner: "u0"}) { id } }');
+  await crowd.agree("at first");
+  await write();
+  await crowd.agree("after a write");
+
+  await sql`insert into hidden.banned values ('u3'), ('u4')`;
+  await write();
+  for (const { sub, watches } of crowd.people) {
+    await watches[1].sees(["u3", "u4"].includes(sub) ? null : { memoAggregate: { count: 38 } });
+  }
+
+  await sql.unsafe("delete from hidden.banned; alter table memo enable row level security");
+  await write();
+  await crowd.agree("a policy that remembers its first caller comes into use");
 });

@@ -84,7 +84,7 @@ export function urlAs(user, parameters) {
 export async function gather(service, selections) {
   const held = new AsyncDisposableStack();
   const people = await Promise.all(USERS.map(async (sub) => {
-    const headers = await bearer({ role: "person", sub });
+    const headers = { ...await bearer({ role: "person", sub }), "x-viewer": sub };
     const socket = held.use(connectSocket(service, headers));
     const watches = selections.map((each) => socket.subscribe(`subscription { ${each} }`));
     return { sub, socket, watches, client: clientOf(service, headers) };
