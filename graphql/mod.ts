@@ -69,7 +69,7 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
     database.adopt(catalog);
     largeKeys.adopt(catalog);
     live.adopt(catalog);
-  });
+  }, (roles) => database.adoptRoles(roles));
   const largeKeys = new LargeKeyWarning(settings, log);
   const database = new Database(
     parameters,

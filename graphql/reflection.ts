@@ -5,7 +5,7 @@ import { inSlices, type Steps } from "../foundation/steps.ts";
 import { waitAtMost } from "../foundation/wait_at_most.ts";
 import type { Sql } from "../postgres/mod.ts";
 import type { Catalog, RowCounts } from "./catalog/model.ts";
-import { readCatalog, readStatus } from "./catalog/read.ts";
+import { readCatalog, readPolicyRoles, readStatus } from "./catalog/read.ts";
 import { Compiler, type FunctionCompiler } from "./compiler.ts";
 import type { NameStore } from "./name_store.ts";
 import type { BuiltSchema, Extension } from "./schema/build_schema.ts";
@@ -50,6 +50,8 @@ export class Reflection implements Disposable {
     private readonly log: Logger,
     /** Called with each new catalog, before any request is compiled for it. */
     private readonly onCatalog: (catalog: Catalog) => void,
+    /** Called with `POLICY_ROLES` whenever that may have changed. */
+    private readonly onRoles: (roles: string) => void,
   ) {
     const interval = settings.GRAPHQL_SCHEMA_POLL_MS;
     if (interval > 0) this.#timer = setInterval(() => this.check().catch(() => {}), interval);
@@ -131,6 +133,7 @@ export class Reflection implements Disposable {
     const { fingerprint, rowCounts } = await readStatus(this.sql);
     this.counts = rowCounts;
     if (this.#isCurrent(fingerprint) && !this.names.behind) return;
+    if (fingerprint !== this.#fingerprint) this.onRoles(await readPolicyRoles(this.sql));
     for (let races = 0; !await this.#build(fingerprint); races++) {
       if (races === MAX_RACES) throw new Error("Other replicas keep changing the stored names");
     }

@@ -18,8 +18,9 @@ const WRITES_PER_ROUND = 6;
 /** Writes follow each other after a pause of up to this, so some come while all are being read. */
 const MAX_PAUSE_MS = 500;
 const OTHER_WRITES_PER_SECOND = 10;
-/** For the live queries to be read again after the last write to their table. */
+/** Between the last subscription and the reading of the memory. */
 const SETTLE_MS = 4000;
+const CATCH_UP_MS = 500;
 
 type Headers = readonly Record<string, string>[];
 
@@ -158,6 +159,8 @@ async function readsBeside(
       beside.push(await rate(server, database, length));
       Deno.kill(server.pid, "SIGSTOP");
       without.push(await rate(alone, own, length).finally(() => Deno.kill(server.pid, "SIGCONT")));
+      // It first sends the pings that fell due while it was stopped.
+      await sleep(CATCH_UP_MS);
     }
     rows.push(comparison(
       `Reads while another table is written ${way}`,

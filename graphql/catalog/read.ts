@@ -1,6 +1,6 @@
 import type { Sql } from "../../postgres/mod.ts";
 import type { GraphqlSettings } from "../settings.ts";
-import { FINGERPRINT } from "./fingerprint.ts";
+import { FINGERPRINT, POLICY_ROLES } from "./fingerprint.ts";
 import { leftOutQuery } from "./left_out.ts";
 import type { RowCounts } from "./model.ts";
 import { sessionQuery } from "./session.ts";
@@ -278,4 +278,8 @@ export async function readStatus(sql: Sql): Promise<CatalogStatus> {
        from pg_class where oid >= 16384 and relpersistence <> 't' and relkind in ('r', 'p', 'm')
       ) as "rowCounts"`;
   return row!;
+}
+
+export async function readPolicyRoles(sql: Sql): Promise<string> {
+  return (await sql.unsafe(POLICY_ROLES).values())[0]![0];
 }

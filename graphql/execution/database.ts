@@ -40,6 +40,7 @@ export class Database {
   readonly #advised = new LRUCache<string, true>({ max: 100 });
   /** Set before there is a schema, and so before the first job. */
   #rules: SessionRules | undefined;
+  #roles: string | undefined;
 
   constructor(
     private readonly parameters: ConnectionParameters,
@@ -66,6 +67,12 @@ export class Database {
     const rules = new SessionRules(catalog, this.settings, name);
     if (!this.#rules || !rules.canKeepSessionsOf(this.#rules)) this.pool.reconnect(rules.startup);
     this.#rules = rules;
+  }
+
+  /** Gives up the sessions, and so their plans, if `POLICY_ROLES` has changed. */
+  adoptRoles(roles: string): void {
+    if (this.#rules && roles !== this.#roles) this.pool.reconnect(this.#rules.startup);
+    this.#roles = roles;
   }
 
   /** The JSON text of `data`. Throws an `ApiError` for what the database refused. */

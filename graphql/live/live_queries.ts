@@ -38,7 +38,7 @@ export class LiveQueries {
     settings: GraphqlSettings,
   ) {
     const { GRAPHQL_LIVE_POLL_MS: pollMs, GRAPHQL_PRE_REQUEST: preRequest } = settings;
-    const watcher = new Watcher(database.send, pollMs, preRequest, () => reflection.fingerprint);
+    const watcher = new Watcher(database, pollMs, preRequest, () => reflection.fingerprint);
     this.#reader = new Reader(engine, database, watcher);
     const live = { runs: this.#runs, topics: this.#topics };
     this.#scheduler = new Scheduler(live, watcher, this.#reader, settings);

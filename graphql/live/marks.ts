@@ -86,27 +86,29 @@ export function tableMark({ name }: Table): Sent {
 /** What `tableScan` gives as JSON. */
 export interface Scan {
   readonly bytes: number;
-  /** `null` if the table is too large. The mark, and the keys of some rows that are new. */
-  readonly found: readonly [mark: string, keys: readonly (readonly string[])[] | null] | null;
+  /** `null` if the table is too large. */
+  readonly mark: string | null;
 }
 
-/** Reads the whole table unless it is larger than `maxBytes`. New rows are those after `since`. */
-export function tableScan(table: Table, maxBytes: number, since: string): Sent {
+/** Reads the whole table unless it is larger than `maxBytes`. */
+export function tableScan(table: Table, maxBytes: number): Sent {
+  return {
+    text: `select json_build_object('bytes', bytes,
+        'mark', case when bytes <= $2::int8 then (${tableMark(table).text}) end)::text
+      from (select sum(pg_relation_size(part)) from unnest($1::oid[]) part) size(bytes)`,
+    values: [`{${table.parts}}`, String(maxBytes)],
+  };
+}
+
+/** A JSON array of the keys in some rows that were written after the position `since`. */
+export function newKeys({ name, keys }: Table, since: string): Sent {
   const [, next = "0", running = ""] = since.split(" ")[0]!.split(":");
   const xid = (long: string): string => long && String(BigInt(long) % 2n ** 32n);
-  const keys = ["''", ...table.keys].map((key) => `concat(${key})`).join(", ");
-  const changed = `(array_agg(array[${keys}]) filter (
-    where age(xmin) between 0 and (select age($3::xid)) or xmin = any ($4::xid[])
-  ))[1:${MAX_CHANGED_ROWS}]`;
   return {
-    text: `select json_build_object('bytes', bytes, 'found', case when bytes <= $2::int8
-        then (select json_build_array(${MARK}, ${changed}) from ${table.name}) end)::text
-      from (select sum(pg_relation_size(part)) from unnest($1::oid[]) part) size(bytes)`,
-    values: [
-      `{${table.parts}}`,
-      String(maxBytes),
-      xid(next),
-      `{${running.split(",").map(xid)}}`,
-    ],
+    text: `select coalesce(json_agg(key), '[]')::text from (
+      select array[${keys.map((key) => `concat(${key})`)}] as keys from ${name}
+      where age(xmin) <= (select age($1::xid)) or xmin = any ($2::xid[])
+      limit ${MAX_CHANGED_ROWS}) changed, unnest(keys) key`,
+    values: [xid(next), `{${running.split(",").map(xid)}}`],
   };
 }

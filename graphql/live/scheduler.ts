@@ -187,7 +187,8 @@ export class Scheduler {
     if (sentAt >= look.startedAt) return;
     const { GRAPHQL_LIVE_POLL_MS: pollMs } = this.settings;
     const rested = now - sentAt;
-    if (basis && compiled && !compiled.timed && rested < Math.max(MAX_REST_MS, pollMs)) {
+    const mayRest = sentAt > look.redefinedAt && rested < Math.max(MAX_REST_MS, pollMs);
+    if (mayRest && basis && compiled && !compiled.timed) {
       const { footprint } = compiled.topic;
       if (isCurrent(basis, footprint, look)) {
         if (run.endedAt < look.startedAt) run.basis = settle(basis, footprint, look);

@@ -21,6 +21,8 @@ export interface Basis {
 /** What the database said about its commits at one time. */
 export interface Look {
   readonly startedAt: number;
+  /** When definitions were last seen to have changed. An earlier read may have had an old plan. */
+  readonly redefinedAt: number;
   readonly position: string | undefined;
   readonly marks: Marks;
   /** The basis of any read that has this position and had ended when the look began. */

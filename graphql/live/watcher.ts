@@ -1,5 +1,7 @@
 import { LRUCache } from "lru-cache";
-import type { Send, Sent } from "../execution/together.ts";
+import { POLICY_ROLES } from "../catalog/fingerprint.ts";
+import type { Database } from "../execution/database.ts";
+import type { Sent } from "../execution/together.ts";
 import type { Purpose } from "./definitions.ts";
 import { type Footprint, traceFootprint, UNKNOWN } from "./footprint.ts";
 import {
@@ -7,6 +9,7 @@ import {
   CATALOG,
   CATALOG_MARK,
   isOfStandby,
+  newKeys,
   POSITION,
   type Scan,
   type Table,
@@ -50,9 +53,11 @@ export class Watcher {
   readonly #failedAt = new Map<number, number>();
   #position: string | undefined;
   #fingerprint: string | undefined;
+  /** The last `CATALOG_MARK`, and when it was first seen. */
+  #defined = { mark: "", at: 0 };
 
   constructor(
-    private readonly send: Send,
+    private readonly database: Pick<Database, "send" | "adoptRoles">,
     private readonly pollMs: number,
     private readonly preRequest: string | undefined,
     /** Of the catalog, as the schema's own poll has last seen it. */
@@ -81,7 +86,12 @@ export class Watcher {
     const key = JSON.stringify([purpose, names]);
     try {
       const footprint = this.#footprints.get(key) ??
-        await traceFootprint(this.send, purpose, names, this.preRequest && `${this.preRequest}()`);
+        await traceFootprint(
+          this.database.send,
+          purpose,
+          names,
+          this.preRequest && `${this.preRequest}()`,
+        );
       this.#footprints.set(key, footprint);
       return footprint;
     } catch {
@@ -96,7 +106,7 @@ export class Watcher {
     const hints: string[] = [];
     try {
       const asked = performance.now();
-      const position = (await this.send([POSITION]))[0]![0]!;
+      const position = (await this.database.send([POSITION]))[0]![0]!;
       this.roundTripMs = performance.now() - asked;
       this.#position = position;
       // A mark that was taken between two equal positions is that of every read between them.
@@ -117,10 +127,18 @@ export class Watcher {
         marks.set(oid, mark.value);
         if (mark.steady && unmoved.has(mark)) settled.set(oid, mark.value);
       }
-      return { startedAt, position, marks, settled: { position, marks: settled }, hints };
+      const redefinedAt = this.#defined.at;
+      return {
+        startedAt,
+        redefinedAt,
+        position,
+        marks,
+        settled: { position, marks: settled },
+        hints,
+      };
     } catch {
       this.#position = undefined;
-      return { startedAt, position: undefined, marks, settled: {}, hints };
+      return { startedAt, redefinedAt: 0, position: undefined, marks, settled: {}, hints };
     }
   }
 
@@ -151,7 +169,12 @@ export class Watcher {
     if (last?.position === position) return;
     if (last && takenAt - last.takenAt < this.pollMs * RESTS_FOR) return;
     const [value, place] = await this.#ask(CATALOG_MARK);
-    if (value !== last?.value) this.#footprints.clear();
+    if (value !== this.#defined.mark) {
+      this.#footprints.clear();
+      const [roles] = await this.#ask({ text: POLICY_ROLES, values: [] });
+      this.database.adoptRoles(roles);
+      this.#defined = { mark: value, at: performance.now() };
+    }
     this.#marks.set(CATALOG, { value, ...place, bytes: 0, takenAt, changedAt: 0 });
   }
 
@@ -163,13 +186,13 @@ export class Watcher {
     const failedAt = this.#failedAt.get(table.oid) ?? -Infinity;
     if (takenAt - failedAt < POLLS_AFTER_FAILURE * this.pollMs) return [];
     try {
-      const scan = tableScan(table, maxBytes, last?.position ?? position);
-      const [text, place] = await this.#ask(scan);
-      const { bytes, found }: Scan = JSON.parse(text);
-      const [value, keys] = found ?? [];
+      const [text, place] = await this.#ask(tableScan(table, maxBytes));
+      const { bytes, mark }: Scan = JSON.parse(text);
+      const value = mark ?? undefined;
       const changedAt = last && value === last.value ? last.changedAt : takenAt;
       this.#marks.set(table.oid, { value, ...place, bytes, takenAt, changedAt });
-      return keys?.flat() ?? [];
+      if (!value || !last?.value || value === last.value || table.keys.length === 0) return [];
+      return JSON.parse((await this.#ask(newKeys(table, last.position)))[0]);
     } catch {
       this.#marks.delete(table.oid);
       this.#failedAt.set(table.oid, takenAt);
@@ -178,7 +201,12 @@ export class Watcher {
   }
 
   async #ask(statement: Sent): Promise<[string, Pick<Mark, "position" | "steady">]> {
-    const [, before, row, after] = await this.send([AS_THE_SERVICE, POSITION, statement, POSITION]);
+    const [, before, row, after] = await this.database.send([
+      AS_THE_SERVICE,
+      POSITION,
+      statement,
+      POSITION,
+    ]);
     return [row![0]!, { position: before![0]!, steady: before![0] === after![0] }];
   }
 }

@@ -237,3 +237,25 @@ Deno.test("callers who are read together each have their own headers, pre-reques
   await write();
   await crowd.agree("a policy that remembers its first caller comes into use");
 });
+
+Deno.test("queries and live queries come under other policies as soon as their role does", async () => {
+  await using crowd = await gather(service, [SELECTIONS.board]);
+  const all = [{ id: 1 }, { id: 2 }, { id: 3 }];
+  const changes = [
+    ["grant auditor to person", all],
+    ["revoke auditor from person", []],
+    ["alter role person bypassrls", all],
+    ["alter role person nobypassrls", []],
+  ];
+  // It has no subscriber, so only the reload can notice.
+  await using plain = await start("keeper", { DATABASE_POOL_SIZE: "1" });
+  const { data } = clientOf(plain, await bearer({ role: "person", sub: "u0" }));
+  await crowd.agree("at first");
+  await data(`{ ${SELECTIONS.board} }`);
+  for (const [change, board] of changes) {
+    await sql.unsafe(change);
+    await plain.json("POST", "/graphql/reload");
+    assert.deepEqual(await data(`{ ${SELECTIONS.board} }`), { board }, change);
+    for (const { watches } of crowd.people) await watches[0].sees({ board });
+  }
+});
