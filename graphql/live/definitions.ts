@@ -1,5 +1,5 @@
 import type { Send } from "../execution/together.ts";
-import { AS_THE_SERVICE } from "./marks.ts";
+import { AS_THE_SERVICE, type Table } from "./marks.ts";
 
 /** A read follows what computes rows. A write follows what its rows set off. */
 export type Purpose = "read" | "write";
@@ -11,20 +11,9 @@ export interface Wanted {
   readonly qualified: readonly (readonly string[])[];
 }
 
-export interface RelationDefinition {
-  readonly oid: number;
-  /** Qualified and quoted. */
-  readonly name: string;
-  /** `relkind`. */
-  readonly kind: string;
+export interface RelationDefinition extends Table {
   /** Its rows can change without a commit in this database, or it is one of the system's. */
   readonly elsewhere: boolean;
-  /** Itself and all that inherit from it. */
-  readonly parts: readonly number[];
-  /** The connection's role sees all its rows. */
-  readonly visible: boolean;
-  /** The quoted first column of each B-tree index. */
-  readonly keys: readonly string[];
   /** Its rules, and for a read its policies. */
   readonly trees: string;
   /** For a write: expressions that may call a function, its triggers, and where its rows spread. */
