@@ -26,6 +26,7 @@ async function main(signal: AbortSignal): Promise<boolean> {
       return [{ measure: "The scenario did not finish", howdah: "", holds: false }];
     });
     results.set(title, rows);
+    progress(formatTable(new Map([[title, rows]])));
     progress(`  took ${((performance.now() - start) / 1000).toFixed(0)} s`);
     if (signal.aborted) break;
   }

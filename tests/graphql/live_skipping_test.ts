@@ -150,7 +150,7 @@ Deno.test("a mark vouches for no read if a standby moved on while it was taken",
     // Every look reaches a standby that is still where the first one began.
     const send = (statements) =>
       Promise.resolve(statements.map((_, at) => [at === 3 ? after : "7:7: 0/1"]));
-    const watcher = new Watcher(send, 1000, undefined, () => undefined);
+    const watcher = new Watcher({ send, adoptRoles() {} }, 1000, undefined, () => undefined);
     // Nor does any mark in the look that takes it, as it is newer than that look's position.
     assert.equal((await watcher.look([], 0)).settled.marks.size, 0);
     assert.equal((await watcher.look([], 1)).settled.marks.size, vouched);
