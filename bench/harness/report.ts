@@ -7,7 +7,7 @@ export interface Row {
   readonly holds?: boolean;
 }
 
-export type Unit = "req/s" | "jobs/s" | "ms" | "s" | "MB" | "kB" | "cores" | "statements";
+export type Unit = "req/s" | "jobs/s" | "µs" | "ms" | "s" | "MB" | "kB" | "cores" | "statements";
 export type Target = { readonly atLeast: number } | { readonly atMost: number } | {
   readonly under: number;
 };

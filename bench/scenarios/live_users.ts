@@ -49,15 +49,33 @@ export async function liveUsers(bench: Bench): Promise<Row[]> {
     ),
     ...await writeDelays(bench, server, database, users, headers),
   ];
-  const rename =
-    "mutation ($title: String!) { updateNote(input: {note_id: 1, title: $title}) { done } }";
-  const busy = await whileWriting(
-    () => send(server, graphqlCall(rename, { title: crypto.randomUUID() }, headers[0])),
-    () => coresOf(bench, processes, 3 * seconds),
+  const rounds = await costOfRounds(bench, server, headers[0]!);
+  return [...rows, ...rounds, ...await readsBeside(bench, server, database, env)];
+}
+
+/** With their table written so often that one round follows another. */
+async function costOfRounds(bench: Bench, server: Howdah, writer: Headers[number]): Promise<Row[]> {
+  const rename = `mutation ($title: String!) {
+    updateNote(input: {note_id: 1, title: $title}) { done } }`;
+  const seconds = 3 * bench.options.seconds;
+  const processes = [server.pid, await postmasterOf(bench)];
+  const readsSoFar = async (): Promise<number> => {
+    const url = `http://127.0.0.1:${server.port}/metrics`;
+    const metrics = await (await fetch(url, { headers: server.admin })).text();
+    return Number(/^howdah_graphql_live_runs_total (\d+)/m.exec(metrics)![1]);
+  };
+  const before = await readsSoFar();
+  const [service, database] = await whileWriting(
+    () => send(server, graphqlCall(rename, { title: crypto.randomUUID() }, writer)),
+    () => Promise.all(processes.map((pid) => coresOf(bench, [pid], seconds))),
   );
-  rows.push(figure("With their table written ten times a second", busy, "cores"));
-  rows.push(figure("Memory after that", memoryOf(server.pid, "VmRSS"), "MB"));
-  return [...rows, ...await readsBeside(bench, server, database, env)];
+  const perSecond = (await readsSoFar() - before) / seconds;
+  return [
+    figure("With their table written ten times a second", service! + database!, "cores"),
+    figure("The service's CPU for each read then", service! * 1e6 / perSecond, "µs"),
+    figure("The database's", database! * 1e6 / perSecond, "µs"),
+    figure("Memory after that", memoryOf(server.pid, "VmRSS"), "MB"),
+  ];
 }
 
 async function subscribeAll(
