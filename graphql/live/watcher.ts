@@ -19,6 +19,8 @@ import { type Look, RESTS_FOR } from "./staleness.ts";
 
 /** A table is scanned only if that costs less than to read its live queries again. */
 const SCANNED_BYTES_PER_QUERY = 16 * 1024;
+/** Its round trips alone cost about as much as this many reads in a batch. */
+const MIN_QUERIES_TO_SCAN = 16;
 /** A batch of reads may spend more, since the marks then spare it every later round. */
 const MARKED_BYTES_PER_QUERY = 128 * 1024;
 /** For how many polls a table is left alone after its scan has failed. */
@@ -211,7 +213,7 @@ export class Watcher {
   }
 }
 
-/** The tables that can be scanned, with the number of live queries that depend on each. */
+/** The tables that are worth a scan, with the number of live queries that depend on each. */
 function demandOf(topics: readonly Topic[]): Map<number, { table: Table; queries: number }> {
   const demand = new Map<number, { table: Table; queries: number }>();
   for (const { footprint, queries } of topics) {
@@ -220,5 +222,5 @@ function demandOf(topics: readonly Topic[]): Map<number, { table: Table; queries
       demand.set(oid, { table, queries: queries + (demand.get(oid)?.queries ?? 0) });
     }
   }
-  return demand;
+  return new Map(demand.entries().filter(([, { queries }]) => queries >= MIN_QUERIES_TO_SCAN));
 }

@@ -166,7 +166,7 @@ Deno.test("callers who are read together share no failure, row count or setting"
     insert into shelf values (1); insert into jar select n, 1 from generate_series(1, 5001) n;
     create function hidden.cached() returns text stable language sql as 'select hidden.uid()';
     create view remembered as select hidden.cached() as viewer, (select sum(value)::int from hidden.divisor) n;
-    insert into hidden.divisor select 'u' || n, 1 from generate_series(0, 7) n;
+    insert into hidden.divisor select 'u' || n, 1 from generate_series(0, 15) n;
     grant select on quotient, shelf, jar, remembered to person`);
   const jars = "shelf { jars(orderBy: {id: ASC}) { __typename } }";
   await using crowd = await gather(service, [
@@ -204,7 +204,7 @@ Deno.test("callers who are read together share no failure, row count or setting"
 Deno.test("callers who are read together each have their own headers, pre-request check and policy", async () => {
   await define(`
     create table memo (id serial primary key, owner text);
-    insert into memo (owner) select 'u' || n from generate_series(0, 7) n, generate_series(0, n);
+    insert into memo (owner) select 'u' || n from generate_series(0, 15) n, generate_series(0, n);
     create view heard as select count(*)::int n,
       current_setting('request.headers', true)::json ->> 'x-viewer' as viewer from memo;
     create table hidden.banned (who text);
@@ -231,7 +231,7 @@ Deno.test("callers who are read together each have their own headers, pre-reques
   await sql`insert into hidden.banned values ('u3'), ('u4')`;
   await write();
   for (const { sub, watches } of crowd.people) {
-    await watches[1].sees(["u3", "u4"].includes(sub) ? null : { memoAggregate: { count: 38 } });
+    await watches[1].sees(["u3", "u4"].includes(sub) ? null : { memoAggregate: { count: 138 } });
   }
 
   await sql.unsafe("delete from hidden.banned; alter table memo enable row level security");

@@ -4,7 +4,8 @@ import { formatConnectionUrl } from "../../postgres/mod.ts";
 import { waitFor } from "../support/mod.ts";
 import { bearer, clientOf, connectSocket, metric } from "./support.ts";
 
-export const USERS = Array.from({ length: 8 }, (_, n) => `u${n}`);
+/** The fewest for whom a table is scanned. */
+export const USERS = Array.from({ length: 16 }, (_, n) => `u${n}`);
 
 /** For a cluster of its own. `keeper` owns everything, and `doorman` may only become `person`. */
 export const ROLES = `
@@ -60,7 +61,7 @@ export const WORLD = `
   create table noise (id serial primary key, level int);
 
   insert into hidden."Odd Rate" values (1); insert into board (team) values (0), (1), (2);
-  insert into diary (owner, body) select 'u' || n % 8, n from generate_series(1, 16) n;
+  insert into diary (owner, body) select 'u' || n % 16, n from generate_series(1, 16) n;
   grant usage on schema public, hidden to person;
   grant all on all tables in schema public, hidden to person;
   grant all on all sequences in schema public to person;`;
