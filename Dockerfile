@@ -41,7 +41,7 @@ EXPOSE 10000
 # programs that it may run, and no space in their list.
 ENTRYPOINT [ \
   "tini", "--", "deno", "run", "--cached-only", "--frozen", "--no-prompt", \
-  "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=50", \
+  "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=50,--no-allocation-site-pretenuring", \
   "--allow-net", "--allow-env", "--allow-read", \
   "--allow-write=/tmp,/var/backups/postgresql", \
   "--allow-run=deno,pg_dump,pg_dumpall,pg_restore,psql,\

@@ -60,7 +60,7 @@ const child = spawn(findDeno(), [
   "--no-npm",
   "--no-prompt",
   // Under load, V8 would let garbage take more memory than all the rest.
-  "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=50",
+  "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=50,--no-allocation-site-pretenuring",
   "--unstable-no-legacy-abort",
   "--unstable-worker-options",
   fileURLToPath(new URL("../dist/main.js", import.meta.url)),
