@@ -6,7 +6,7 @@ import type { ConnectionParameters, Sql } from "../../postgres/mod.ts";
 import type { Catalog } from "../catalog/model.ts";
 import type { Job } from "../compiler.ts";
 import type { GraphqlSettings } from "../settings.ts";
-import { type Answer, wholeText } from "../values/answer.ts";
+import type { Answer } from "../values/answer.ts";
 import { Attempt, type Rows } from "./attempt.ts";
 import { Canceller, type Watched } from "./canceller.ts";
 import { explainEach, type Explained } from "./explain.ts";
@@ -75,17 +75,10 @@ export class Database {
     this.#roles = roles;
   }
 
-  /** The JSON text of `data`. Throws an `ApiError` for what the database refused. */
-  async run(
-    job: Job,
-    caller: Caller,
-    abandoned?: () => boolean,
-    deadline?: number,
-  ): Promise<string> {
-    return wholeText(await this.answer(job, caller, abandoned, deadline));
-  }
-
-  /** Like `run`, but a long text stays the bytes that the database sent. */
+  /**
+   * The JSON text of `data`, in which a long text stays the bytes that the database sent. Throws an
+   * `ApiError` for what the database refused.
+   */
   async answer(
     job: Job,
     caller: Caller,

@@ -14,7 +14,13 @@ import type { Job } from "../compiler.ts";
 import type { GraphqlSettings } from "../settings.ts";
 import { identifier, literal, render } from "../sql_fragment.ts";
 
-const QUOTED_NAME = String.raw`"(?:[^"]|"")+"`;
+export const QUOTED_NAME = String.raw`"(?:[^"]|"")+"`;
+
+/** A pattern for `"schema"."name"` in one of these schemas. Its group is the quoted name. */
+export function servedName(schemas: readonly string[]): string {
+  const served = schemas.map((schema) => RegExp.escape(quote(schema))).join("|");
+  return String.raw`(?:${served})\.(${QUOTED_NAME})`;
+}
 
 /** How sessions are set up and put back for one version of the catalog. */
 export class SessionRules implements CallerContext {
@@ -74,8 +80,7 @@ export class SessionRules implements CallerContext {
     this.#statefulWrites = session.statefulWrites;
     this.#allStateful = this.#stateful.has("*") || (this.preRequest !== undefined &&
       this.#stateful.has(firstWord(namesIn(this.preRequest).at(-1)!)));
-    const served = schemas.map((schema) => RegExp.escape(quote(schema))).join("|");
-    this.#servedName = new RegExp(String.raw`(?:${served})\.(${QUOTED_NAME})`, "g");
+    this.#servedName = new RegExp(servedName(schemas), "g");
   }
 
   settingsOf(role: string | undefined): Readonly<Record<string, string>> | undefined {

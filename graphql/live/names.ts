@@ -1,8 +1,7 @@
 import type { Job } from "../compiler.ts";
-import { identifier, render } from "../sql_fragment.ts";
+import { QUOTED_NAME, servedName } from "../execution/session.ts";
 
-const QUOTED = String.raw`"((?:[^"]|"")+)"`;
-const QUALIFIED = new RegExp(String.raw`^${QUOTED}\.${QUOTED}$`);
+const QUALIFIED = new RegExp(String.raw`^(${QUOTED_NAME})\.(${QUOTED_NAME})$`);
 
 /**
  * Finds the tables, views and functions in a job's statements, which spell out the schema of each.
@@ -14,8 +13,7 @@ export class NameFinder {
   readonly #found = new WeakMap<Job["statements"], readonly string[]>();
 
   constructor(schemas: readonly string[]) {
-    const served = schemas.map((schema) => RegExp.escape(render(identifier(schema)).text));
-    const name = String.raw`(?:${served.join("|")})\.${QUOTED}(?!")`;
+    const name = `${servedName(schemas)}(?!")`;
     this.#any = new RegExp(name, "g");
     this.#written = new RegExp(
       String.raw`(?<=(?:insert into|update|delete from) (?:only )?)${name}|${name}(?=\()`,
@@ -37,5 +35,7 @@ export class NameFinder {
 
 /** The schema and the name, or nothing for text that is no such name. */
 export function splitName(qualified: string): string[] {
-  return QUALIFIED.exec(qualified)?.slice(1).map((part) => part.replaceAll('""', '"')) ?? [];
+  return QUALIFIED.exec(qualified)?.slice(1).map((part) =>
+    part.slice(1, -1).replaceAll('""', '"')
+  ) ?? [];
 }
