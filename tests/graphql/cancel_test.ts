@@ -8,11 +8,11 @@ const api = sharedApi(
   `create table entry (id int);
    create function gate(key int) returns int stable language sql
      as 'select pg_advisory_xact_lock_shared(key); select key';
+   -- One cancel is two signals, to the process and to its group. The second can come at any point
+   -- of the first one's handler.
    create function stubborn(key int) returns int stable language plpgsql as $$ begin
-     return gate(key);
-   exception when query_canceled then
-     -- One cancel can arrive as two signals: to the process, and to its group.
-     loop begin return gate(key + 1); exception when query_canceled then end; end loop;
+     begin return gate(key); exception when query_canceled then return gate(key + 1); end;
+   exception when query_canceled then return gate(key + 1);
    end $$;`,
   { DATABASE_POOL_SIZE: "1" },
 );
