@@ -47,4 +47,4 @@ export const POLICY_ROLES = `
     select array_agg(target order by target) as held from targets
     where case when target in (0, r.oid) or rolsuper then false
       else pg_has_role(r.oid, target, 'usage') end) h
-  where rolsuper or rolbypassrls or held is not null`;
+  where (rolsuper or rolbypassrls or held is not null) and exists (select from targets)`;
