@@ -38,9 +38,10 @@ export class Shell {
   readonly #reader = new FrameReader(Infinity);
   readonly #writer = new FrameWriter();
   readonly #mask = new Mask();
-  readonly #running = new Map<number, RunningCall>();
+  // No Maps: through its old tables, one would keep every call alive until a full collection.
+  readonly #running: Record<number, RunningCall> = Object.create(null);
   /** They may outlast their calls, for `waitUntil`. */
-  readonly #databases = new Map<number, CallDatabase>();
+  readonly #databases: Record<number, CallDatabase> = Object.create(null);
   readonly #current = new CurrentCall();
   readonly #background = new Background((isBusy) => {
     this.#send(Kind.background, 0, isBusy ? "busy" : "idle");
@@ -95,14 +96,14 @@ export class Shell {
       return this.#send(Kind.pong, id);
     }
     if (kind === Kind.answer || kind === Kind.refusal) {
-      return this.#databases.get(id)?.queue.receive(frame);
+      return this.#databases[id]?.queue.receive(frame);
     }
-    const call = this.#running.get(id);
+    const call = this.#running[id];
     if (call === undefined) return;
     if (kind === Kind.credit) call.sender?.grant(Number(head));
     else if (kind === Kind.hangUp) call.hangUp();
     else if (kind === Kind.abort) {
-      this.#running.delete(id);
+      delete this.#running[id];
       call.abort(head);
     } else if (call.body instanceof BodyReceiver) {
       // Copied, because code may take a chunk's whole buffer for the chunk.
@@ -137,7 +138,7 @@ export class Shell {
       onCancel(): void {},
     });
     const call = new RunningCall(JSON.parse(head), content, this.#mount);
-    this.#running.set(id, call);
+    this.#running[id] = call;
     if (call.head.database) call.database = this.#openDatabase(id);
     try {
       const context = new Context(call, this.#secrets, this.#background);
@@ -159,7 +160,7 @@ export class Shell {
     } catch (thrown) {
       if (!call.isOver) this.#fail(id, thrown, call.head.requestId);
     } finally {
-      this.#running.delete(id);
+      delete this.#running[id];
       call.end();
       call.cancelBody?.(undefined);
     }
@@ -169,9 +170,9 @@ export class Shell {
     const database = new CallDatabase(
       (kind, head, body) => this.#send(kind, id, head, body),
       this.#background,
-      () => this.#databases.delete(id),
+      () => delete this.#databases[id],
     );
-    this.#databases.set(id, database);
+    this.#databases[id] = database;
     return database;
   }
 

@@ -3,9 +3,13 @@ import type { CallHead, HttpHead } from "./protocol.ts";
 
 /** The origin, `/invoke/{id}` as the caller spelled it, and the rest. */
 const URL_PARTS = /^(\w+:\/\/[^/]*)\/[^/]*\/[^/?]*(.*)$/s;
+/** One that parsing would leave as it is. */
+const PLAIN_PATH = /^(\/[\w/-]*)?$/;
 const NO_ORIGIN = "http://localhost";
 /** HTTP has these methods, but the constructor of `Request` refuses them. */
 const FORBIDDEN_METHODS = ["CONNECT", "TRACE", "TRACK"];
+
+let last = { given: NO_ORIGIN, origin: NO_ORIGIN };
 
 export interface Mount {
   readonly id: string;
@@ -40,9 +44,17 @@ export function requestOf(
 
 function urlOf(called: string, basePath: string): string {
   const [, given = NO_ORIGIN, rest = ""] = URL_PARTS.exec(called) ?? [];
-  // The origin is the caller's Host header.
-  const origin = /^https?:/.test(given) && URL.parse(given)?.origin || NO_ORIGIN;
+  const origin = originOf(given);
+  if (PLAIN_PATH.test(rest)) return origin + basePath + rest;
   // Parsed before the prefix is added, so that `..` cannot leave it.
   const { pathname, search } = new URL(origin + rest);
   return origin + basePath + (rest.startsWith("/") ? pathname : "") + search;
+}
+
+/** It comes from the caller's Host header, which is seldom another than the last call's. */
+function originOf(given: string): string {
+  if (given !== last.given) {
+    last = { given, origin: /^https?:/.test(given) && URL.parse(given)?.origin || NO_ORIGIN };
+  }
+  return last.origin;
 }
