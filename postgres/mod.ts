@@ -16,6 +16,7 @@ export {
   passwordEnvironment,
 } from "./connection_string.ts";
 export { withDefaults } from "./defaults.ts";
+export { MAX_PREPARED_LENGTH, MAX_REMEMBERED_LENGTH } from "./long_statements.ts";
 export { createSchema, hasTable, STATE_VERSION } from "./migrate.ts";
 export { OUTBOX } from "./migrations/008_jobs.ts";
 export { leadsThroughPooler } from "./pooler.ts";

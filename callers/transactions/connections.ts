@@ -1,13 +1,15 @@
 import type { ReservedSql } from "postgres";
 import { InFlight } from "../../foundation/in_flight.ts";
-import { connect, type ConnectionParameters, type Sql } from "../../postgres/mod.ts";
+import {
+  connect,
+  type ConnectionParameters,
+  MAX_PREPARED_LENGTH,
+  MAX_REMEMBERED_LENGTH,
+  type Sql,
+} from "../../postgres/mod.ts";
 import type { SessionContext } from "./session_context.ts";
 import { type Cancellable, Slots } from "./slots.ts";
 
-/** A longer statement is not kept prepared: each connection keeps a thousand. */
-export const MAX_PREPARED_LENGTH = 16_384;
-/** How much text of longer statements the driver may hold on to. */
-const MAX_REMEMBERED = 32 * 1024 * 1024;
 const STALL_MS = 10_000;
 const IDLE_SECONDS = 60;
 
@@ -95,7 +97,7 @@ export class Connections {
     share?.give();
   }
 
-  /** Postgres.js remembers its last 2000 statements whatever their size, and never forgets. */
+  /** Counts towards `MAX_REMEMBERED_LENGTH`. */
   countText({ length }: string): void {
     if (length > MAX_PREPARED_LENGTH) this.#remembered += length;
   }
@@ -119,7 +121,7 @@ export class Connections {
     // A prepared statement keeps the types of its parameters, whatever has become of the columns.
     const fingerprint = this.pooler ? undefined : this.options.fingerprint?.();
     const isCurrent = context === old?.context && fingerprint === old.fingerprint;
-    if (!isCurrent || this.#remembered > MAX_REMEMBERED) {
+    if (!isCurrent || this.#remembered > MAX_REMEMBERED_LENGTH) {
       // A connection that has just been asked of it is given on a later tick.
       if (old) setTimeout(() => old.sql.end().catch(() => {}), 0);
       const { database, size, pooler } = this.options;

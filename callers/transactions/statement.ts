@@ -1,5 +1,5 @@
 import { type PendingQuery, PostgresError, type ReservedSql, type RowList } from "postgres";
-import { MAX_PREPARED_LENGTH } from "./connections.ts";
+import { MAX_PREPARED_LENGTH } from "../../postgres/mod.ts";
 
 /** The oid that leaves a parameter's type to the server, and its text untouched by the driver. */
 const UNKNOWN = 705;

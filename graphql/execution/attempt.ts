@@ -1,11 +1,10 @@
 import type { PendingQuery, ReservedSql, Row } from "postgres";
 import type { Prelude } from "../../callers/mod.ts";
-import type { Sql } from "../../postgres/mod.ts";
+import { MAX_PREPARED_LENGTH, type Sql } from "../../postgres/mod.ts";
 import type { Job } from "../compiler.ts";
 import { type LongText, stringOf } from "../values/long_text.ts";
 import type { Watched } from "./canceller.ts";
 import { assembleAround, type ResultColumn } from "./long_rows.ts";
-import { MAX_PREPARED_LENGTH } from "./pool.ts";
 
 /** The oid that leaves a parameter's type to the server, and its text untouched by the driver. */
 const UNKNOWN = 705;

@@ -2,16 +2,14 @@ import {
   connect,
   type ConnectionParameters,
   type ConnectOptions,
+  MAX_PREPARED_LENGTH,
+  MAX_REMEMBERED_LENGTH,
   type Sql,
 } from "../../postgres/mod.ts";
 import type { Job } from "../compiler.ts";
-import { type GraphqlSettings, MB } from "../settings.ts";
+import type { GraphqlSettings } from "../settings.ts";
 import { FastReadWindow } from "./fast_read_window.ts";
 
-/** A longer statement is not kept prepared: each connection keeps a thousand. */
-export const MAX_PREPARED_LENGTH = 16_384;
-/** How much text of longer statements the driver may hold on to. */
-const MAX_REMEMBERED = 32 * MB;
 /** A smaller pool cannot spare a connection for quick reads. */
 const MIN_SIZE_TO_RESERVE = 4;
 /** How long the pool counts as busy after it last had no connection to spare. */
@@ -76,7 +74,7 @@ export class Pool {
     const long = job.statements.reduce(addLongText, 0);
     const isFastRead = !alone && now < this.#busyUntil && long === 0 && job.speed?.isQuick(now);
     if (this.#fastReads && isFastRead && this.#window.enter(now)) return this.#fastReads;
-    if (this.#remembered > MAX_REMEMBERED) this.#renew();
+    if (this.#remembered > MAX_REMEMBERED_LENGTH) this.#renew();
     this.#remembered += long;
     return this.#general;
   }
@@ -119,7 +117,6 @@ export class Pool {
     await Promise.all([this.#general.end({ timeout: 1 }), this.#fastReads?.end({ timeout: 1 })]);
   }
 
-  /** Postgres.js remembers its last 2000 statements whatever their size, and never forgets. */
   #renew(): void {
     retire(this.#general);
     this.#general = connect(this.parameters, this.#options);

@@ -1,6 +1,6 @@
 import { actAsNext, type Caller } from "../../callers/mod.ts";
+import { MAX_PREPARED_LENGTH } from "../../postgres/mod.ts";
 import type { Job } from "../compiler.ts";
-import { MAX_PREPARED_LENGTH } from "../execution/pool.ts";
 import type { SessionRules } from "../execution/session.ts";
 import type { Send, Sent } from "../execution/together.ts";
 import {

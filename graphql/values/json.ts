@@ -1,3 +1,4 @@
+import { mayLoseDigits } from "../../foundation/exact_json.ts";
 import { ApiError, tooComplex } from "../errors.ts";
 import { ExactNumber, type Raw } from "./raw.ts";
 
@@ -8,13 +9,10 @@ export function tooDeeplyNested(what: string): ApiError {
   return new ApiError("QUERY_TOO_DEEP", `${what} is nested more than ${MAX_NESTING} levels deep.`);
 }
 
-/** A number that might not survive a round trip through a double. */
-const INEXACT = /[:,[]\s*(?:-?\d+[.eE]|-?\d{16}|-0)/;
-
 /** Parses JSON and keeps every digit. Throws `SyntaxError`, or an `ApiError` past a limit. */
 export function parseExactJson(text: string, maxValues: number): Raw {
   checkJsonSize(text, maxValues);
-  return JSON.parse(text, INEXACT.test(text) ? keepDigits : undefined);
+  return JSON.parse(text, mayLoseDigits(text) ? keepDigits : undefined);
 }
 
 /** A reviver for `JSON.parse`. */

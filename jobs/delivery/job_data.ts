@@ -1,10 +1,7 @@
-import { isRawJSON, parseExactly } from "../../foundation/exact_json.ts";
+import { isRawJSON, mayLoseDigits, parseExactly } from "../../foundation/exact_json.ts";
 
 /** Where a value holds bigint or numeric, as `howdah.exact_numbers` tells it. */
 type Exact = true | null | { readonly [field: string]: Exact };
-
-/** Finds every number that `JSON.parse`, which is much quicker, might not give back as it is. */
-const INEXACT = /(?:"\s*:|[,[])\s*(?:-0|-?\d{1,15}[.eE]|-?\d{16})/;
 
 interface RecordedChange {
   readonly table: string;
@@ -25,7 +22,7 @@ export interface StoredJob {
 /** The JSON text that a job's function gets as `data`. */
 export function dataOf({ id, event, payload, createdAt }: StoredJob): string {
   if (event !== "row") return payload;
-  const change = (INEXACT.test(payload) ? parseExactly : JSON.parse)(payload) as RecordedChange;
+  const change = (mayLoseDigits(payload) ? parseExactly : JSON.parse)(payload) as RecordedChange;
   return JSON.stringify({
     id,
     table: change.table,
