@@ -47,6 +47,15 @@ function isWanted(oid: string, name: string): string {
       select (q ->> 0)::name, (q ->> 1)::name from json_array_elements($1::json -> 'qualified') q))`;
 }
 
+/** The first column of each of a table's B-trees that meets the condition. */
+function leadingColumns(condition: string): string {
+  return `array(
+    select distinct quote_ident(attname) from pg_index
+      join pg_class i on i.oid = indexrelid join pg_am m on m.oid = i.relam
+      join pg_attribute on attrelid = indrelid and attnum = indkey[0]
+    where indrelid = c.oid and amname = 'btree' and (${condition}) order by 1)`;
+}
+
 const RELATIONS = `select coalesce(json_agg(r), '[]')::text from (
   select c.oid::int8, format('%I.%I', nspname, relname) as name, relkind as kind, parts::int8[],
     -- Citus keeps the rows of ordinary tables on other servers. So may any storage but the heap (2).
@@ -55,11 +64,8 @@ const RELATIONS = `select coalesce(json_agg(r), '[]')::text from (
         where p.oid = any (parts) and (p.relkind in ('f', 'S') or p.relam not in (0, 2))) as elsewhere,
     has_schema_privilege(n.oid, 'usage') and has_table_privilege(c.oid, 'select')
       and not row_security_active(c.oid) as visible,
-    array(
-      select distinct quote_ident(attname) from pg_index
-        join pg_class i on i.oid = indexrelid join pg_am m on m.oid = i.relam
-        join pg_attribute on attrelid = indrelid and attnum = indkey[0]
-      where indrelid = c.oid and amname = 'btree') as keys,
+    ${leadingColumns("true")} as keys,
+    ${leadingColumns("not indisunique or indnkeyatts > 1")} as "sharedKeys",
     concat(
       (select string_agg(concat(ev_action, ev_qual), ' ') from pg_rewrite
         where ev_class = c.oid and relkind <> 'm' and (ev_type = '1' or writes)),

@@ -13,6 +13,8 @@ export interface Table {
   readonly visible: boolean;
   /** Quoted columns by which its rows are looked up. */
   readonly keys: readonly string[];
+  /** Those of them that are not unique by themselves. */
+  readonly sharedKeys: readonly string[];
 }
 
 /** By a table's oid, a text that differs whenever its rows do. */
@@ -22,7 +24,9 @@ export type Marks = ReadonlyMap<number, string>;
 export const CATALOG = 0;
 
 /** How many changed rows of a table give their keys. */
-const MAX_CHANGED_ROWS = 200;
+export const MAX_HINTS = 200;
+/** A longer value is no hint. */
+export const MAX_KEY_LENGTH = 100;
 
 /** With `row_security` off, a statement fails where a policy would hide rows from it. */
 export const AS_THE_SERVICE: Sent = {
@@ -79,6 +83,10 @@ export const CODE_MARK: Sent = {
 const MARK = `concat(count(*), ':',
   sum(hashint8(((select age('3'::xid))::int8 - age(xmin)) & 4294967295)))`;
 
+export function rowsOf(mark: string): number {
+  return Number.parseInt(mark);
+}
+
 export function tableMark({ name }: Table): Sent {
   return { text: `select ${MARK} from ${name}`, values: [] };
 }
@@ -108,7 +116,7 @@ export function newKeys({ name, keys }: Table, since: string): Sent {
     text: `select coalesce(json_agg(key), '[]')::text from (
       select array[${keys.map((key) => `concat(${key})`)}] as keys from ${name}
       where age(xmin) <= (select age($1::xid)) or xmin = any ($2::xid[])
-      limit ${MAX_CHANGED_ROWS}) changed, unnest(keys) key`,
+      limit ${MAX_HINTS}) changed, unnest(keys) key`,
     values: [xid(next), `{${running.split(",").map(xid)}}`],
   };
 }

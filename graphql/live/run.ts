@@ -1,12 +1,12 @@
 import type { Caller } from "../../callers/mod.ts";
 import type { GraphqlRequest, Job } from "../compiler.ts";
+import { MAX_KEY_LENGTH } from "./marks.ts";
 import { CLOCK_WORD } from "./mentions.ts";
 import { dataPayload } from "./payload.ts";
 import type { Basis } from "./staleness.ts";
 import type { Topic } from "./watcher.ts";
 
 const MAX_KEYS = 32;
-const MAX_KEY_LENGTH = 100;
 
 export interface Subscriber {
   readonly request: GraphqlRequest;

@@ -27,7 +27,7 @@ export interface Look {
   readonly marks: Marks;
   /** The basis of any read that has this position and had ended when the look began. */
   readonly settled: Basis;
-  /** Values in the rows that have changed, by which to guess whose result has. */
+  /** Values in the rows that have changed or gone, by which to guess whose result has. */
   readonly hints: readonly string[];
 }
 

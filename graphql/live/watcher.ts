@@ -11,11 +11,13 @@ import {
   isOfStandby,
   newKeys,
   POSITION,
+  rowsOf,
   type Scan,
   type Table,
   tableScan,
 } from "./marks.ts";
 import { type Look, RESTS_FOR } from "./staleness.ts";
+import { Tallies } from "./tallies.ts";
 
 /** A table is scanned only if that costs less than to read its live queries again. */
 const SCANNED_BYTES_PER_QUERY = 16 * 1024;
@@ -53,6 +55,7 @@ export class Watcher {
   readonly #footprints = new LRUCache<string, Footprint>({ max: 10_000 });
   readonly #marks = new Map<number, Mark>();
   readonly #failedAt = new Map<number, number>();
+  readonly #tallies = new Tallies(async (statement) => (await this.#ask(statement))[0]);
   #position: string | undefined;
   #fingerprint: string | undefined;
   /** The last `CATALOG_MARK`, and when it was first seen. */
@@ -120,9 +123,15 @@ export class Watcher {
         if (oid === CATALOG || demand.has(oid)) continue;
         this.#marks.delete(oid);
         this.#failedAt.delete(oid);
+        this.#tallies.forget(oid);
       }
       for (const { table, queries } of demand.values()) {
         hints.push(...await this.#checkTable(table, queries * SCANNED_BYTES_PER_QUERY, position));
+        const mark = this.#marks.get(table.oid);
+        if (!mark?.value) continue;
+        hints.push(
+          ...await this.#tallies.losers(table, rowsOf(mark.value), mark.changedAt < asked),
+        );
       }
       for (const [oid, mark] of this.#marks) {
         if (mark.value === undefined) continue;

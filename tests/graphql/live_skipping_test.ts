@@ -157,6 +157,34 @@ Deno.test("a mark vouches for no read if a standby moved on while it was taken",
   }
 });
 
+Deno.test("a look names the keys whose rows were written or deleted", async () => {
+  await define(`
+    create table slip (id int primary key, "Key" text, shelf int, unique (shelf, id));
+    create index on slip ("Key");
+    insert into slip select n, 'k' || n % 3, 100 + n from generate_series(1, 6) n`);
+  const send = (statements) =>
+    sql.begin((sql) =>
+      Array.fromAsync(statements, async ({ text, values }) => {
+        const typed = values.map((value) => sql.typed(value, 705));
+        return (await sql.unsafe(text, typed).values())[0].map(String);
+      })
+    );
+  const watcher = new Watcher({ send, adoptRoles() {} }, 1000, undefined, () => undefined);
+  const topic = { names: ['"public"."slip"'], queries: USERS.length };
+  const hintsAfter = async (change) => {
+    await sql.unsafe(change);
+    return (await watcher.look([topic], performance.now())).hints.toSorted();
+  };
+  assert.deepEqual(await hintsAfter("select"), []);
+  assert.deepEqual(await hintsAfter("select"), []);
+  assert.deepEqual(await hintsAfter("delete from slip where id = 1"), ["101", "k1"]);
+  assert.deepEqual(await hintsAfter(`delete from slip where "Key" = 'k2'`), ["102", "105", "k2"]);
+  assert.deepEqual(await hintsAfter("insert into slip values (7, 'k0', 107)"), ["107", "7", "k0"]);
+  assert.deepEqual(await hintsAfter("select"), []);
+  assert.deepEqual(await hintsAfter("delete from slip where id = 7"), ["107", "k0"]);
+  assert.deepEqual(await hintsAfter("truncate slip"), ["103", "104", "106", "k0", "k1"]);
+});
+
 Deno.test("callers who are read together share no failure, row count or setting", async () => {
   await define(`
     create table hidden.divisor (who text, value int);
