@@ -3,7 +3,7 @@ import type { Registry } from "prom-client";
 import { createIdentify, type Identify } from "../callers/mod.ts";
 import type { Feature, HttpEnv } from "../foundation/feature.ts";
 import type { Logger } from "../foundation/log.ts";
-import { connect, type ConnectionParameters, type State } from "../postgres/mod.ts";
+import { BRIEF_USE, connect, type ConnectionParameters, type State } from "../postgres/mod.ts";
 import { DESCRIPTIONS } from "./descriptions.ts";
 import { Engine } from "./engine.ts";
 import { Database } from "./execution/database.ts";
@@ -128,6 +128,15 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
     return c.json({ status: "reloaded" });
   });
 
+  async function ping(): Promise<void> {
+    if (reflection.isReading) {
+      await using brief = connect(parameters, BRIEF_USE);
+      // The server may have no room for one more connection.
+      if (await brief.unsafe("select").catch(() => false)) return;
+    }
+    await control.unsafe("select");
+  }
+
   await reflection.check().catch(() => {});
   return {
     routes,
@@ -135,7 +144,7 @@ export async function startGraphql(options: GraphqlOptions): Promise<Graphql> {
     functions,
     async readiness() {
       try {
-        await (reflection.compiler ? control.unsafe("select") : reflection.check());
+        await (reflection.compiler ? ping() : reflection.check());
         await database.pool.check();
         return undefined;
       } catch (error) {

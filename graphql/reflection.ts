@@ -30,6 +30,8 @@ export class Reflection implements Disposable {
   counts: RowCounts = {};
   /** Set while the schema catches up with a change of the functions. It never rejects. */
   following: Promise<void> | undefined;
+  /** Whether its connection is taken by the read of the whole catalog, which can be long. */
+  isReading = false;
 
   #functions: LoadFunctions | undefined;
   #fingerprint: string | undefined;
@@ -146,7 +148,8 @@ export class Reflection implements Disposable {
     // First, so that the catalog is never older than the one that the names were given for.
     await names.load();
     if (names.behind && this.#isCurrent(fingerprint)) return true;
-    const text = await readCatalog(this.sql, settings);
+    this.isReading = true;
+    const text = await readCatalog(this.sql, settings).finally(() => this.isReading = false);
     const version = hash("sha256", text);
     const [earlier, functions, last] = [names.holders, this.#functions, this.#built];
     // TRUNCATE, GRANT and changes in other schemas move the fingerprint and leave the API as it is.

@@ -119,6 +119,26 @@ Deno.test("a restart of PostgreSQL under load applies no write twice, and all re
   await watch.sees({ tick: [{ n: -1 }] });
 });
 
+Deno.test("the readiness probe does not wait for a long read of the catalog", async () => {
+  await using database = await createDatabase(TABLE);
+  await using service = await startService({
+    DATABASE_URL: database.url,
+    GRAPHQL_SCHEMA_POLL_MS: "0",
+  });
+  using holder = await database.sql.reserve();
+  await holder.unsafe("begin; lock pg_range");
+  const reloading = service.json("POST", "/graphql/reload");
+  const waiting = async () =>
+    (await holder`select from pg_locks l join pg_database d on d.oid = l.database
+      where relation = 'pg_range'::regclass and not granted and datname = current_database()`)
+      .length;
+  await waitFor(waiting, "the read of the catalog");
+  assert.equal((await service.json("GET", "/ready")).status, 200);
+  assert.ok(await waiting());
+  await holder`rollback`;
+  assert.equal((await reloading).status, 200);
+});
+
 Deno.test("the service starts while the database is down, and serves it once it is up", async () => {
   await using cluster = await startCluster();
   await using database = await createDatabase(TABLE, { cluster });
