@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { once } from "node:events";
+import { hash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getIntrospectionQuery, type IntrospectionQuery } from "graphql";
 import { type Bench, type Database, progress } from "../harness/bench.ts";
@@ -10,6 +10,7 @@ import { comparison, figure, quantity, type Row } from "../harness/report.ts";
 import { median } from "../harness/statistics.ts";
 import { type Howdah, startHowdah } from "../sides/howdah.ts";
 import { startPostgraphile } from "../sides/postgraphile.ts";
+import type { SocketCall } from "../sides/socket_caller.ts";
 import { manyTables } from "./startup.ts";
 
 const TABLES = 1000;
@@ -104,8 +105,8 @@ async function longestWaits(
     checkSame(bytes, expected);
   }
 
-  const message = Buffer.from(await measure("with one over a WebSocket", () => overSocket(howdah)));
-  checkSame(message.subarray(message.indexOf('{"data"')).subarray(0, expected.length), expected);
+  const digest = await measure("with one over a WebSocket", () => overSocket(howdah));
+  if (digest !== hash("sha256", expected)) throw new Error("The WebSocket gave another answer.");
 
   const ten = (text: (n: number) => string): string =>
     Array.from({ length: 10 }, (_, n) => text(n + 1)).join(" ");
@@ -163,22 +164,17 @@ async function readiness({ port }: Howdah): Promise<void> {
   if (!response.ok) throw new Error(`Howdah was not ready: ${text}`);
 }
 
-/** The message that answers the standard query. */
-async function overSocket({ port, admin }: Howdah): Promise<string> {
-  const socket = new WebSocket(`ws://127.0.0.1:${port}/graphql`, "graphql-transport-ws");
-  const reply = (message: object): Promise<string> =>
-    new Promise((resolve, reject) => {
-      socket.onmessage = ({ data }) => resolve(data);
-      socket.onclose = ({ reason }) => reject(new Error(`The WebSocket closed. ${reason}`));
-      socket.send(JSON.stringify(message));
-    });
-  try {
-    await once(socket, "open");
-    await reply({ type: "connection_init", payload: admin });
-    return await reply({ type: "subscribe", id: "1", payload: { query: STANDARD } });
-  } finally {
-    socket.close();
-  }
+/** The SHA-256 of the answer to the standard query. */
+function overSocket({ port, admin: headers }: Howdah): Promise<string> {
+  const worker = new Worker(import.meta.resolve("../sides/socket_caller.ts"), { type: "module" });
+  return new Promise<string>((resolve, reject) => {
+    worker.onmessage = ({ data }) => resolve(data);
+    worker.onerror = (event) => {
+      event.preventDefault();
+      reject(new Error(event.message));
+    };
+    worker.postMessage({ port, headers, query: STANDARD } satisfies SocketCall);
+  }).finally(() => worker.terminate());
 }
 
 function checkSame(answer: Buffer, expected: Buffer): void {
