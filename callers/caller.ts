@@ -35,3 +35,9 @@ export class CallerError extends HowdahError {}
 export function unauthenticated(message: string): CallerError {
   return new CallerError("UNAUTHENTICATED", message, { status: 401 });
 }
+
+/** Spelled out, since a spread takes V8 many times as long. */
+export function withRequest(caller: Caller, request: CallerRequest): Caller {
+  const { role, claims, restricted, anonymous, expires } = caller;
+  return { role, claims, restricted, anonymous, expires, request };
+}

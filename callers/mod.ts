@@ -6,6 +6,7 @@ export {
   type CallerRequest,
   callerWithRole,
   unauthenticated,
+  withRequest,
 } from "./caller.ts";
 export { createIdentify, type Identify } from "./identify.ts";
 export { REQUEST_PARTS, type RequestPart, requestSettings } from "./request_settings.ts";

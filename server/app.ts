@@ -8,6 +8,7 @@ import type { Access } from "./access.ts";
 import { clientFinder } from "./addresses.ts";
 import { isPreflight, preflightResponse, shareWith, takesCookies } from "./cors.ts";
 import type { RequestObserver } from "./metrics.ts";
+import { Router } from "./router.ts";
 import type { ServerSettings } from "./settings.ts";
 
 export interface AppOptions {
@@ -22,7 +23,7 @@ export interface AppOptions {
 
 /** The features' routes behind the gate, with one handler for whatever they throw. */
 export function createApp(options: AppOptions): Hono<HttpEnv> {
-  const app = new Hono<HttpEnv>();
+  const app = new Hono<HttpEnv>({ router: new Router() });
   const gated = gate(options);
   for (const { method, path, handler } of options.features.flatMap(({ routes }) => routes.routes)) {
     // In metrics, what lies below a parameter counts with it: `/invoke/:id`.

@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import type { Caller, Identify } from "../../callers/mod.ts";
+import { type Caller, type Identify, withRequest } from "../../callers/mod.ts";
 import type { HttpEnv } from "../../foundation/feature.ts";
 import type { Job } from "../compiler.ts";
 import type { Engine } from "../engine.ts";
@@ -50,7 +50,8 @@ export function createHandler(parts: HttpParts): (c: Context<HttpEnv>) => Promis
         throw new ApiError("BAD_REQUEST", "Accept must allow application/json.", { status: 406 });
       }
       const request = { method: raw.method, path: "/graphql", headers: raw.headers };
-      const caller = { ...await identify(raw.headers, c.get("admin")), request };
+      const known = identify(raw.headers, c.get("admin"));
+      const caller = withRequest(known instanceof Promise ? await known : known, request);
       const payload = await readPayload(raw, settings);
       if (Array.isArray(payload)) {
         if (payload.length === 0 || payload.length > MAX_BATCH) {
@@ -61,7 +62,8 @@ export function createHandler(parts: HttpParts): (c: Context<HttpEnv>) => Promis
         rateLimit.enforce(left);
         return textResponse(await runBatch(payload, caller, c, parts), headers);
       }
-      const job = await compile(payload, caller, parts);
+      const compiled = compile(payload, caller, parts);
+      const job = compiled instanceof Promise ? await compiled : compiled;
       if (isWrite(job) && raw.method === "GET") {
         throw notAllowed("A mutation needs POST.", "POST", headers);
       }
@@ -80,8 +82,12 @@ export function createHandler(parts: HttpParts): (c: Context<HttpEnv>) => Promis
   };
 }
 
-async function compile(payload: unknown, caller: Caller, parts: HttpParts): Promise<Job> {
-  const job = await parts.engine.compile(checkRequest(payload, caller, parts.trusted), caller);
+function compile(payload: unknown, caller: Caller, parts: HttpParts): Job | Promise<Job> {
+  const job = parts.engine.compile(checkRequest(payload, caller, parts.trusted), caller);
+  return job instanceof Promise ? job.then(refuseSubscription) : refuseSubscription(job);
+}
+
+function refuseSubscription(job: Job): Job {
   if (job.operation.node.operation !== "subscription") return job;
   throw badInput("A subscription needs a WebSocket with the graphql-transport-ws protocol.");
 }

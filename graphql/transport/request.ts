@@ -52,6 +52,17 @@ export const GRAPHQL_BODY = z.object({
   extensions: object("extensions"),
 }, "The request must be one JSON object with a query.");
 
+/** The usual body is let through by hand, which is far quicker. */
+function checkBody(body: unknown): z.infer<typeof GRAPHQL_BODY> {
+  const isUsual = isRawObject(body) && typeof body.query === "string" &&
+    typeof (body.operationName ?? "") === "string" && isRawObject(body.variables ?? body) &&
+    body.extensions === undefined;
+  if (isUsual) return body as z.infer<typeof GRAPHQL_BODY>;
+  const { data, error } = GRAPHQL_BODY.safeParse(body);
+  if (error) throw badRequest(error.issues[0]!.message);
+  return data;
+}
+
 /** One operation of a request, with its document looked up if it came as an id. */
 export function checkRequest(
   payload: unknown,
@@ -59,10 +70,9 @@ export function checkRequest(
   trusted: TrustedDocuments | undefined,
 ): GraphqlRequest {
   const stored = isRawObject(payload) && !payload.query ? lookUp(payload, trusted) : undefined;
-  const { data, error } = GRAPHQL_BODY.safeParse(
+  const data = checkBody(
     stored === undefined ? payload : { ...payload as RawObject, query: stored },
   );
-  if (error) throw badRequest(error.issues[0]!.message);
   if (trusted && caller.restricted && stored === undefined && !trusted.includes(data.query)) {
     const message = "This document is not among the trusted ones (GRAPHQL_TRUSTED_DOCUMENTS).";
     throw new ApiError("FORBIDDEN", message, { status: 403 });

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { CloseCode, type Message, MessageType, parseMessage } from "graphql-ws";
-import type { Caller, Identify } from "../../callers/mod.ts";
+import { type Caller, type Identify, withRequest } from "../../callers/mod.ts";
 import type { GraphqlRequest, Job } from "../compiler.ts";
 import type { Engine } from "../engine.ts";
 import { ApiError } from "../errors.ts";
@@ -135,7 +135,7 @@ export class SocketClient implements Outlet {
     if (!addHeaders(headers, payload)) return this.close(CloseCode.Forbidden, "Forbidden");
     try {
       const request = new SocketRequest(headers);
-      this.#caller = { ...await identify(headers, isAdmin?.(headers) ?? true), request };
+      this.#caller = withRequest(await identify(headers, isAdmin?.(headers) ?? true), request);
     } catch (error) {
       const { status, code, message } = engine.report(error)[0]!;
       const closeCode = status === 503 ? TRY_AGAIN_LATER : CloseCode.Forbidden;

@@ -1,5 +1,11 @@
 import type { Context } from "hono";
-import { type Caller, CallerError, type CallerRequest, type Identify } from "../../callers/mod.ts";
+import {
+  type Caller,
+  CallerError,
+  type CallerRequest,
+  type Identify,
+  withRequest,
+} from "../../callers/mod.ts";
 import type { HttpEnv } from "../../foundation/feature.ts";
 import type { FunctionOptions } from "../definition.ts";
 import { checkCaller } from "../supervisor/check_caller.ts";
@@ -29,9 +35,8 @@ export async function admit(
   }
   checkCaller(options, isAdmin, caller);
   if (caller === null || !options.database) return caller;
-  const { role, claims, restricted, anonymous: isAnonymous, expires } = caller;
   const request = new VisibleRequest(method, c.req.path, headers, carriesSecret, isAdmin);
-  return { role, claims, restricted, anonymous: isAnonymous, expires, request };
+  return withRequest(caller, request);
 }
 
 /** The function can read what its policies can, so they do not see the secret either. */
