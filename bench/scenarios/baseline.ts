@@ -1,9 +1,10 @@
 import type { Bench } from "../harness/bench.ts";
 import { graphqlCall } from "../harness/call.ts";
 import { checkSameData, race } from "../harness/race.ts";
-import { comparison, type Row } from "../harness/report.ts";
+import { comparison, type Row, type Target } from "../harness/report.ts";
 import { median } from "../harness/statistics.ts";
 import { startBaseline, startHowdah } from "../sides/howdah.ts";
+import { timeDeploys } from "./functions.ts";
 import { INSERT, removeReviews } from "./insert.ts";
 import { manyTables, type Start, timeStart } from "./startup.ts";
 
@@ -12,7 +13,12 @@ const AS_FAST = { atLeast: 0.95 };
 
 /** The working tree beside an earlier commit. The reads have it as a side in their own scenarios. */
 export async function baseline(bench: Bench): Promise<Row[]> {
-  return [...await compareStarts(bench), ...await baselineInsert(bench)];
+  return [
+    ...await compareStarts(bench, 100),
+    ...await compareStarts(bench, 1000, { atMost: 1.5 }),
+    await compareDeploys(bench),
+    ...await baselineInsert(bench),
+  ];
 }
 
 /** The insert alone. It waits for the disk, so it varies the most, and needs many rounds. */
@@ -33,8 +39,20 @@ export async function baselineInsert(bench: Bench): Promise<Row[]> {
   return [comparison("A single-row insert", now!.perSecond, other, "req/s", AS_FAST)];
 }
 
-async function compareStarts(bench: Bench): Promise<Row[]> {
-  const database = await bench.database(manyTables(1000));
+async function compareDeploys(bench: Bench): Promise<Row> {
+  const env = { FUNCTION_SPARE_HOSTS: "0" };
+  const ours = await timeDeploys(bench, env, 0);
+  const value = await timeDeploys(bench, env, 0, startBaseline);
+  return comparison(
+    "A deploy with no spare host",
+    ours,
+    { name: bench.options.baseline, value },
+    "ms",
+  );
+}
+
+async function compareStarts(bench: Bench, count: number, target?: Target): Promise<Row[]> {
+  const database = await bench.database(manyTables(count));
   const RUNTIME_SECRET = crypto.randomUUID();
   const start = (launch: typeof startBaseline): Promise<Start> =>
     timeStart(
@@ -52,10 +70,9 @@ async function compareStarts(bench: Bench): Promise<Row[]> {
   const other = (key: keyof Start): { name: string; value: number } => (
     { name: bench.options.baseline, value: middle(1, key) }
   );
+  const tables = `${count.toLocaleString("en-US")} tables`;
   return [
-    comparison("First answer, 1,000 tables", middle(0, "seconds"), other("seconds"), "s", {
-      atMost: 1.5,
-    }),
-    comparison("Memory, 1,000 tables", middle(0, "megabytes"), other("megabytes"), "MB"),
+    comparison(`First answer, ${tables}`, middle(0, "seconds"), other("seconds"), "s", target),
+    comparison(`Memory, ${tables}`, middle(0, "megabytes"), other("megabytes"), "MB"),
   ];
 }

@@ -6,7 +6,7 @@ import { checkSameData, race, standingRows } from "../harness/race.ts";
 import { comparison, figure, type Row } from "../harness/report.ts";
 import { median } from "../harness/statistics.ts";
 import type { Load } from "../harness/wrk.ts";
-import { type Howdah, startHowdah } from "../sides/howdah.ts";
+import { type Howdah, type startBaseline, startHowdah } from "../sides/howdah.ts";
 import { startWorkerd } from "../sides/workerd.ts";
 
 const DEPLOYS_PER_ROUND = 7;
@@ -66,12 +66,13 @@ export async function deploys(bench: Bench): Promise<Row[]> {
 }
 
 /** Each deploy has new code, is stored in PostgreSQL, and is then called to see that it serves. */
-async function timeDeploys(
+export async function timeDeploys(
   bench: Bench,
   env: Record<string, string>,
   pauseMs: number,
+  launch: typeof startBaseline = startHowdah,
 ): Promise<number> {
-  await using server = await startHowdah(bench, await bench.database(SMALL_STORE), env);
+  await using server = await launch(bench, await bench.database(SMALL_STORE), env);
   const times: number[] = [];
   for (let index = -UNTIMED_DEPLOYS; index < DEPLOYS_PER_ROUND * bench.options.rounds; index++) {
     await sleep(pauseMs);
