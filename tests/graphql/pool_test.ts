@@ -13,7 +13,8 @@ const api = sharedApi(
    create function pid() returns int stable language sql as 'select pg_backend_pid()';
    create function gate(key int) returns int stable language sql
      as 'select pg_advisory_xact_lock_shared(key); select pg_backend_pid()';`,
-  { DATABASE_POOL_SIZE: "4", RUNTIME_SECRET: SECRET, JWT_SECRET },
+  // A poll would replace the sessions whenever another test makes a superuser.
+  { DATABASE_POOL_SIZE: "4", GRAPHQL_SCHEMA_POLL_MS: "0", RUNTIME_SECRET: SECRET, JWT_SECRET },
 );
 
 /** Holds three connections, all but the one for quick reads, until it is disposed of. */
