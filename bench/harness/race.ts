@@ -41,7 +41,11 @@ export async function checkSameData(
   }
 }
 
-/** Warms each side up, then times them in turns, so that a change in the machine hits all alike. */
+/**
+ * Warms the sides up and times them in turns, so that a change in the machine hits all alike. The
+ * order is fixed, so that all pause equally long: after some ten seconds without work, V8 shrinks
+ * its heap and drops optimised code.
+ */
 export async function race(
   bench: Bench,
   loads: readonly Load[],
@@ -55,11 +59,11 @@ export async function race(
     requests: 0,
     megabytes: 0,
   }));
-  for (let round = 0; round <= bench.options.rounds; round++) {
-    for (const side of round % 2 ? sides : sides.toReversed()) {
+  for (let round = 1 - Math.ceil(warmup / seconds); round <= bench.options.rounds; round++) {
+    for (const side of sides) {
       const timing = await runWrk(bench, side.load, {
         connections,
-        seconds: round === 0 ? warmup : seconds,
+        seconds,
         counted: side.requests + side.runs++ * connections,
       });
       side.requests += timing.requests;
