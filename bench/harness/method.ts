@@ -22,8 +22,8 @@ export async function describeMethod({ sql, options }: Bench): Promise<string> {
     `PostgreSQL: ${pairs(SERVER_CONFIG)}.`,
     `Connections to it: ${options.postgraphilePool} for PostGraphile, ${options.floorPool} for the ` +
     "floor, and Howdah's default.",
-    `Load on servers: ${CONNECTIONS} connections, a warm-up of ${options.warmup} s, then the median of ` +
-    `${options.rounds} alternating runs of ${options.seconds} s. Every response is checked.`,
+    `Load on servers: ${CONNECTIONS} connections, a warm-up of at least ${options.warmup} s, then the median of ` +
+    `${options.rounds} runs of ${options.seconds} s, in turns. Every response is checked.`,
     "Memory: a server's resident pages and its children's unshared ones, unless the row says " +
     "otherwise.",
   ].map((line) => `- ${line}`).join("\n");
