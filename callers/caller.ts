@@ -36,7 +36,7 @@ export function unauthenticated(message: string): CallerError {
   return new CallerError("UNAUTHENTICATED", message, { status: 401 });
 }
 
-/** Spelled out, since a spread takes V8 many times as long. */
+/** Spelled out, so that the caller of every request has one shape for V8. */
 export function withRequest(caller: Caller, request: CallerRequest): Caller {
   const { role, claims, restricted, anonymous, expires } = caller;
   return { role, claims, restricted, anonymous, expires, request };

@@ -7,8 +7,8 @@ const MAX_VALUES = 50_000;
 interface Tally {
   /** Of the whole table. */
   readonly rows: number;
-  /** For each of its `sharedKeys`, how many rows have each value. */
-  readonly counts: readonly ReadonlyMap<string, number>[];
+  /** For each of its `sharedKeys`, how many rows have each value, unless there are too many. */
+  readonly counts: readonly (ReadonlyMap<string, number> | null)[];
 }
 
 /**
@@ -27,12 +27,12 @@ export class Tallies {
     if (table.sharedKeys.length === 0 || rows === last?.rows || !(hasShrunk || isStill)) return [];
     const columns: ([string, number][] | null)[] = await this.ask(countsByKey(table))
       .then(JSON.parse, () => []);
-    const counts = columns.map((pairs) => new Map(pairs));
+    const counts = columns.map((pairs) => pairs && new Map(pairs));
     this.#tallies.set(table.oid, { rows, counts });
     if (!hasShrunk) return [];
     return counts.values()
       .flatMap((now, at) =>
-        columns[at] && last.counts[at]
+        now && last.counts[at]
           ? last.counts[at].entries().filter(([key, count]) => (now.get(key) ?? 0) < count)
           : []
       )
